@@ -14,10 +14,10 @@ test: .venv/checkers
 	PYTHONPATH=$(CURDIR)/src $(BIN)/pytest -n 3 -m "not slow and not soak"
 
 soak: .venv/installed .venv/checkers
-	$(BIN)/pytest -n 2 -m soak --ignore tests/torture --timeout 3600
+	$(BIN)/pytest -n 2 -m soak --ignore tests/faults/torture --timeout 3600
 
 torture: .venv/installed .venv/checkers
-	$(BIN)/pytest tests/torture -m soak -s --timeout 7200
+	$(BIN)/pytest tests/faults/torture -m soak -s --timeout 7200
 
 fuzz: .venv/checkers
 	$(BIN)/pip install --quiet atheris

@@ -14,8 +14,8 @@ from page import markdown, publish
 from process import CELLTALLY, measure
 
 import celltally
-from celltally.billing import workers
 from celltally.records import values
+from celltally.toolbox import workers
 
 PEER_RECORDS = 5000  # pycrate reads the first so many.
 FILES = 40

@@ -7,7 +7,7 @@ from random import Random
 
 import servers
 
-from celltally.simulation.traffic import Traffic
+from celltally.traffic.gateway import Traffic
 from celltally.wire import avps, diameter
 
 KEYS = 10  # Of each session: a start and nine interims.

@@ -1,4 +1,4 @@
-"""Prints a benchmark's figures, and puts those of a full run into docs/performance.md."""
+"""Prints a benchmark's figures, and puts those of a full run into docs/concepts/performance.md."""
 
 import os
 import platform
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from celltally.wire import ber
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "concepts/performance.md"
 
 
 def markdown(*rows: Sequence[object]) -> str:

@@ -14,7 +14,7 @@ import servers
 from page import markdown, publish, say
 from servers import Server, celltally, running
 
-from celltally.simulation.traffic import Traffic
+from celltally.traffic.gateway import Traffic
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.postgres import Cluster

@@ -17,7 +17,7 @@ from page import markdown, publish, say
 from process import CELLTALLY
 from servers import Server, celltally, running
 
-from celltally.simulation.traffic import Traffic
+from celltally.traffic.gateway import Traffic
 
 RATE = 2000
 LEAST_SECONDS = 5  # The load goes on for this long, however soon the question is answered.

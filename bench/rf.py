@@ -20,10 +20,10 @@ import servers
 from page import machine, markdown, publish, say
 from servers import Result, celltally, running
 
-from celltally.delivery import ga_client
-from celltally.delivery.outcome import Outcome
-from celltally.simulation.traffic import Traffic
-from celltally.store.sqlite import Sqlite
+from celltally.storage.sqlite import Sqlite
+from celltally.traffic import ga_client
+from celltally.traffic.gateway import Traffic
+from celltally.traffic.outcome import Outcome
 from celltally.wire.release import OWN_RELEASE
 
 BATCH = 128  # Requests in a commit of the store alone: half of the client's window.

@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from celltally.cli.target import Target
-from celltally.delivery.outcome import Outcome
 from celltally.settings.units import Address
+from celltally.traffic.outcome import Outcome
 
 HERE = Path(__file__).resolve().parent
 

@@ -1,4 +1,4 @@
-# Example Prometheus rules. docs/operations.md says what to do about each.
+# Example Prometheus rules. docs/operating/operations.md says what to do about each.
 groups:
   - name: celltally
     rules:

@@ -7,7 +7,7 @@ import pytest
 
 from support.checkers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def anchors(page):
@@ -25,11 +25,13 @@ def test_every_link_leads_somewhere(page):
 
 def test_the_readme_leads_to_every_page():
     readme, *others = PAGES
-    assert [page.name for page in others if f"(docs/{page.name})" not in readme.read_text()] == []
+    assert [
+        page.name for page in others if f"({page.relative_to(ROOT)})" not in readme.read_text()
+    ] == []
 
 
 def test_the_api_page_lists_what_the_public_modules_offer():
-    page = (ROOT / "docs" / "api.md").read_text()
+    page = (ROOT / "docs" / "embedding/api.md").read_text()
     listed = dict(re.findall(r"(?m)^\| `(celltally[.\w]*)` \| (.*?) \|", page))
     assert len(listed) == 5
     for module, names in listed.items():
@@ -37,6 +39,6 @@ def test_the_api_page_lists_what_the_public_modules_offer():
 
 
 def test_the_command_page_lists_every_command():
-    page = (ROOT / "docs" / "commands.md").read_text()
+    page = (ROOT / "docs" / "reference/commands.md").read_text()
     for module in (ROOT / "src" / "celltally" / "cli" / "commands").glob("[a-z]*.py"):
         assert f"`{module.stem}`" in page

@@ -169,9 +169,9 @@ def extension_page() -> Iterator[str]:
 
 def main() -> None:
     pages = {
-        "fields.md": fields_page,
-        "configuration.md": settings_page,
-        "extension.md": extension_page,
+        "reference/fields.md": fields_page,
+        "reference/configuration.md": settings_page,
+        "reference/extension.md": extension_page,
     }
     for name, parts in pages.items():
         old = (DOCS / name).read_text()

@@ -1,11 +1,11 @@
-"""Offline charging for mobile networks. The public API is what docs/api.md lists."""
+"""Offline charging for mobile networks. The public API is what docs/embedding/api.md lists."""
 
 from typing import TYPE_CHECKING
 
 from celltally.errors import CelltallyError, DataError, UsageError
 
 if TYPE_CHECKING:
-    from celltally.billing.api import read, read_table, write
+    from celltally.toolbox.api import read, read_table, write
 
 __version__ = "0.1.0"
 __all__ = ["CelltallyError", "DataError", "UsageError", "read", "read_table", "write"]
@@ -15,6 +15,6 @@ def __getattr__(name: str) -> object:
     """The tables load at first use, so that commands which need none start sooner."""
     if name not in __all__:
         raise AttributeError(f"module 'celltally' has no attribute {name!r}")
-    from celltally.billing import api
+    from celltally.toolbox import api
 
     return getattr(api, name)

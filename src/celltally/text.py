@@ -1,5 +1,6 @@
 """Text for people: what peers send is shown, never obeyed."""
 
+import os
 from datetime import UTC, datetime
 
 
@@ -16,3 +17,11 @@ def rfc3339(unix_time: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def explain(error: OSError) -> str:
+    """What went wrong with a socket or a file, in a few words that fit into a sentence."""
+    if isinstance(error, TimeoutError):
+        return "no answer in time"
+    has_number = error.errno is not None and error.errno > 0
+    return (os.strerror(error.errno or 0) if has_number else error.strerror or str(error)).lower()

@@ -32,7 +32,7 @@ def test_the_store_syncs_each_commit(ledger):
 ANSWER_FIRST = """; \\
 early = [work.answers(iter([None] * 99), iter([128] * 99)) for work in batch]; \\
 [self._loop.call_soon_threadsafe(w.done.__self__.write, a) for w, a in zip(batch, early) if a]"""
-PUBLISHER = "delivery/publisher.py"
+PUBLISHER = "collector/outputs/publisher.py"
 # The file, the text in it and what replaces that, and what the checker may then say.
 MUTATIONS = {
     "no fsync of a file": (PUBLISHER, "self._fs.sync(path)", "pass", ["a file is torn"]),
@@ -43,15 +43,15 @@ MUTATIONS = {
         PUBLISHER, "self._fs.sync(folder)", "pass", ["a gap in", "not billed", "no copy"],
     ),
     "no duplicate check on Rf": (
-        "store/rf_intake.py", "keys = self._keys_with_its_number(request)", "keys = []",
+        "collector/intake/rf.py", "keys = self._keys_with_its_number(request)", "keys = []",
         ["billed twice"],
     ),
     "no duplicate check on Ga": (
-        "charging/ga_receiver.py", "return self._repeat(transfer, slot, diverted)",
+        "charging/ga/receiving.py", "return self._repeat(transfer, slot, diverted)",
         "return Verdict(Cause.ACCEPTED, Action.ACCEPT)", ["billed twice"],
     ),
     "answering before storing": (
-        "service/batcher.py", "for transfer in work.transfers]",
+        "collector/daemon/store_thread.py", "for transfer in work.transfers]",
         "for transfer in work.transfers]" + ANSWER_FIRST, ["acknowledged, but not billed"],
     ),
 }  # fmt: skip

@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from celltally.errors import StorageError, UsageError
-from celltally.nodes.mbms import Method, Rules, Sgsn, Total, Ue
+from celltally.mbms import Method, Rules, Sgsn, Total, Ue
 from celltally.wire import mbms
 from celltally.wire.mbms import (
     Entry,

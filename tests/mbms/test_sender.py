@@ -3,7 +3,7 @@
 import pytest
 
 from celltally.mbms import Rules, Sgsn, SgsnSender, Total
-from celltally.store.spool import SpoolFull
+from celltally.senders.spool import SpoolFull
 from support import checkers
 from support.mbms import ALICE, T0_MS, TV, volume
 

@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from celltally.cli.commands import simulate, usage
-from celltally.nodes.mbms import Rnc, Ue
+from celltally.mbms import Rnc, Ue
 from celltally.records import values
 from celltally.simulation.mbms.measures import measure
 from celltally.simulation.mbms.model import Model
@@ -217,7 +217,7 @@ def test_the_report_judges_each_claim_and_sweeps_three_settings(tmp_path, loss):
 
 
 def test_the_example_on_the_page_runs(capsys):
-    page = (checkers.ROOT / "docs" / "mbms.md").read_text()
+    page = (checkers.ROOT / "docs" / "embedding/mbms.md").read_text()
     exec(page.split("```python\n")[1].split("```")[0], {})
     assert capsys.readouterr().out == page.split("```text\n")[1].split("```")[0]
 
@@ -225,10 +225,10 @@ def test_the_example_on_the_page_runs(capsys):
 def test_the_pages_name_real_tests_and_every_setting():
     docs, tests = checkers.ROOT / "docs", checkers.ROOT / "tests" / "mbms"
     source = "".join(path.read_text() for path in tests.glob("*.py"))
-    named = set(re.findall(r"`(test_\w+)`", (docs / "conformance-mbms.md").read_text()))
+    named = set(re.findall(r"`(test_\w+)`", (docs / "proposals/conformance-mbms.md").read_text()))
     assert named <= set(re.findall(r"def (test_\w+)", source))
     assert named >= set(re.findall(r"def (test_\w+)", (tests / "test_flaws.py").read_text()))
-    page = (docs / "mbms.md").read_text()
+    page = (docs / "embedding/mbms.md").read_text()
     for field in dataclasses.fields(MbmsSettings):
         (declared,) = field.metadata.values()
         assert f"| `{field.name}` | `{declared.default}` | {declared.meaning} |" in page

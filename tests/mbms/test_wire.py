@@ -29,7 +29,7 @@ MESSAGES = {
     "Silence Ack": mbms.TransferAck(TV, True, (HIGH,)),
     "Context": mbms.Context(TV, 1000, HIGH),
 }
-PAGE = (ROOT / "docs" / "mbms-messages.md").read_text()
+PAGE = (ROOT / "docs" / "proposals/mbms-messages.md").read_text()
 VECTORS = {
     name: bytes.fromhex(octets)
     for name, octets in re.findall(r"\| ([\w ]+) \| `([0-9a-f ]+)` \|", PAGE)

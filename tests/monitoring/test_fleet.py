@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from celltally.collector.ledger.balance import balances
 from celltally.settings import configuration
 from celltally.simulation import outputs
 from celltally.simulation.monitoring import bill
@@ -14,7 +15,6 @@ from celltally.simulation.monitoring.fleet import Fleet
 from celltally.simulation.monitoring.settings import SHAPES, FleetSettings
 from celltally.simulation.monitoring.truth import Event, Truth
 from celltally.simulation.world import world
-from celltally.store.balance import balances
 from support.checkers import ROOT, pycrate, require, values_in
 from support.live import run
 from support.monitoring import REPORTS

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from celltally.charging.provisioning import provision
+from celltally.charging.cdf.provisioning import provision
 from celltally.monitoring import Cause, Configuration, Failure, Location, NotMonitored, SpoolFull
 from celltally.records import values
 from celltally.records.tables.monitoring import OPTIONAL_FIELDS
@@ -197,7 +197,7 @@ def test_numbers_start_again_after_a_transfer(node):
     new = Node(node.ledger, name="sgsn-1")
     node.configure(asking(maximum_reports=3))
     assert [node.report(), node.report()] == [1, 2]
-    node.mecn.release(SCEF, 7)
+    node.trigger.release(SCEF, 7)
     new.configure(asking(maximum_reports=3), "transfer")
     assert [new.report(), new.report(), new.report()] == [1, 2, 3]  # No count came with it.
     with pytest.raises(NotMonitored):
@@ -217,7 +217,7 @@ def test_expiry_by_number_and_a_renewal_after_it(node):
     node.wait(86400)
     node.configure(asking(maximum_reports=2), "update")
     assert [node.report(), node.report()] == [2, 3]
-    assert not node.mecn.is_active(SCEF, 7, node.ledger.now)
+    assert not node.trigger.is_active(SCEF, 7, node.ledger.now)
 
 
 def test_expiry_by_duration(node):
@@ -277,7 +277,7 @@ OPTIONAL = sorted(OPTIONAL_FIELDS[103] | OPTIONAL_FIELDS[104])
 def test_each_om_and_oc_field_can_be_provisioned_off(offline):
     node = Node(offline())
     charge_every_field(node)
-    node.mecn.close_burst(T0)
+    node.trigger.close_burst(T0)
     node.ledger.rf(*(data[:4] + b"\xd0" + data[5:] for _, data in node.spool.first(99)))
     records = node.ledger.records()
     everything = names_in([values.decode(record) for record in records])
@@ -325,7 +325,7 @@ def test_a_full_spool_is_an_error_that_costs_no_number(ledger):
             numbers.append(node.report())
     with pytest.raises(SpoolFull):
         node.configure(asking(reference=8))
-    assert not node.mecn.is_active(SCEF, 8, T0)
+    assert not node.trigger.is_active(SCEF, 8, T0)
     node.deliver()
     numbers.append(node.report())
     assert node.numbers() == [[n] for n in numbers] and numbers == list(range(1, len(numbers) + 1))

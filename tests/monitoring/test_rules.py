@@ -6,7 +6,7 @@ import pytest
 
 from celltally.errors import DataError
 from celltally.monitoring import Cause, Configuration, Failure, Location, NotApplicable
-from celltally.nodes.monitoring.events import Report
+from celltally.monitoring.events import Report
 from celltally.records import values
 from support.monitoring import REPORTS, Node, asking
 from support.requests import (

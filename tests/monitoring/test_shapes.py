@@ -60,7 +60,7 @@ def free_address():
 
 def test_the_manual_shows_the_example_and_it_works(tmp_path):
     script = EXAMPLES / "mme.py"
-    assert script.read_text() in (ROOT / "docs" / "monitoring.md").read_text()
+    assert script.read_text() in (ROOT / "docs" / "embedding/monitoring.md").read_text()
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("charged for report 1\ncharged for report 2\n", "")
     assert events(values_in(tmp_path / "mme-1" / "out")) == {"mme-1": CHARGED}
@@ -180,7 +180,7 @@ def test_with_its_peer_away_a_node_fills_its_spool_and_loses_nothing(tmp_path, s
         try:
             numbers.append(node.report(SCEF, 7))
         except SpoolFull:
-            if not node._pump.wait_until(node._spool.is_empty, 0.5):
+            if not node._worker.wait_until(node._spool.is_empty, 0.5):
                 break
     assert len(numbers) < 30 and not node.flush(0.05)
     node.close(0)

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from celltally.errors import UsageError
-from celltally.nodes.ran import carriers
 from celltally.ran import Cell, EnbCharging, Endpoint, VolumeAccounting, VolumeReport
+from celltally.ran.network import carriers
 from celltally.records import values
 from celltally.simulation.ran_volume.packets import TCP, UDP, datagram
 from celltally.wire import gtpu
@@ -229,7 +229,7 @@ def test_a_cdf_makes_an_enb_cdr_of_a_request_and_refuses_a_damaged_report(ledger
 
 
 def test_the_manuals_example_runs(capsys):
-    page = (ROOT / "docs" / "ran-accounting.md").read_text()
+    page = (ROOT / "docs" / "embedding/ran-accounting.md").read_text()
     code, printed = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", page, re.DOTALL).groups()
     exec(code, {})
     assert capsys.readouterr().out == printed

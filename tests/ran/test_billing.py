@@ -5,11 +5,11 @@ from collections import Counter
 
 import pytest
 
-from celltally.billing import totals, warehouse
-from celltally.billing.reading import Reader
 from celltally.simulation.ran_volume.run import correlated, run_network
 from celltally.simulation.ran_volume.settings import RanSettings
 from celltally.simulation.world import world
+from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.usage import scratch_database, totals
 from support import live, ran
 
 COLUMNS = {
@@ -26,7 +26,7 @@ def busy(**settings):
 
 def by_service(run, type="pGWRecord"):
     """`usage --by charging_id,sdf`, in the form of the truth."""
-    with warehouse.scratch(256) as scratch:
+    with scratch_database.scratch(256) as scratch:
         result = totals.usage(
             scratch, Reader([str(run.charging.folder)], pytest.fail), ["charging_id", "sdf"]
         )

@@ -4,8 +4,8 @@ from collections import Counter
 
 import pytest
 
-from celltally.nodes.ran import carriers
-from celltally.nodes.ran.node import Channel, Node
+from celltally.ran.network import carriers
+from celltally.ran.network.node import Channel, Node
 from celltally.simulation.ran_volume.comparison import charged_reports
 from celltally.wire import gtpv2, gtpv2_values
 from support import checkers, ran

@@ -2,12 +2,12 @@
 
 import pytest
 
-from celltally.charging.ga_sending import Datagram, GaSending
-from celltally.charging.transfer import respond_at_once
-from celltally.simulation.traffic import Traffic
+from celltally.charging.ga.sending import Datagram, GaSending
+from celltally.charging.ga.transfer import respond_at_once
+from celltally.senders.ga_outbox import SpoolOutbox
+from celltally.senders.spool import Spool
 from celltally.simulation.world import world
-from celltally.store.ga_outbox import SpoolOutbox
-from celltally.store.spool import Spool
+from celltally.traffic.gateway import Traffic
 from celltally.wire.gtp_prime import Message
 from celltally.wire.release import OWN_RELEASE
 from support import ga

@@ -11,7 +11,7 @@ import pytest
 
 from celltally.errors import DataError, UsageError
 from celltally.senders import GaSender, RfSender, SpoolFull
-from celltally.simulation.traffic import Traffic
+from celltally.traffic.gateway import Traffic
 from support import ga, live
 from support.checkers import ROOT, files_in, records_in, values_in
 from support.live import eventually, run

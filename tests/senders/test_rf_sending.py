@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import pytest
 
-from celltally.charging.identity import Identity
-from celltally.charging.rf_sending import Close, Connect, RfSending
-from celltally.store.spool import Spool
+from celltally.charging.rf.identity import Identity
+from celltally.charging.rf.sending import Close, Connect, RfSending
+from celltally.senders.spool import Spool
 from support.requests import EVENT, acr, base, ietf, parse, value
 
 

@@ -12,8 +12,8 @@ from celltally.simulation import network
 from celltally.simulation.clock import START, Clock, Timer
 from celltally.simulation.network import Arrow
 from celltally.simulation.report import Report
-from celltally.simulation.traffic import Traffic
 from celltally.simulation.world import world
+from celltally.traffic.gateway import Traffic
 from celltally.wire.pcap_writer import ExportedPdu, Sctp, Udp
 from support import ga
 from support.checkers import pycrate, require, volumes

@@ -1,4 +1,4 @@
-"""The production connections, batcher, ledger and publisher on a machine that keeps failing.
+"""The production connections, store_thread, ledger and publisher on a machine that keeps failing.
 
 Only the sockets, the clock and the publisher's file system are stand-ins. SQLite is real, and
 its commits are taken as atomic. A seed and a step always give the same run:
@@ -20,18 +20,18 @@ from random import Random
 from types import SimpleNamespace
 from unittest import mock
 
-from celltally.delivery.publisher import Publisher
+from celltally.collector.daemon.admission import Admission
+from celltally.collector.daemon.connection import Listener
+from celltally.collector.daemon.ga import GaConnection
+from celltally.collector.daemon.rf import RfConnection
+from celltally.collector.daemon.status import Status
+from celltally.collector.daemon.store_thread import StoreThread
+from celltally.collector.ledger.balance import balances
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.outputs.publisher import Publisher
 from celltally.errors import StorageError
-from celltally.service.admission import Admission
-from celltally.service.batcher import Batcher
-from celltally.service.connection import Listener
-from celltally.service.ga import GaConnection
-from celltally.service.rf import RfConnection
-from celltally.service.status import Status
 from celltally.settings import configuration
-from celltally.store.balance import balances
-from celltally.store.ledger import Ledger
-from celltally.store.sqlite import Sqlite
+from celltally.storage.sqlite import Sqlite
 from celltally.wire.cdr_file import Closure
 from support.checkers import CdrFile
 from support.forgetful import ForgetfulDisk
@@ -143,9 +143,9 @@ class Run:
         witness, chance = self._witness, self._chance
         status, admission = Status(), Admission(self._settings)
         publisher = Publisher(ledger.database, self._settings, self._disk)
-        with closing(Batcher(ledger, status)) as batcher:
-            rf = RfConnection(Listener("rf", batcher, status, admission, 1, 1000), ledger)
-            ga = GaConnection(Listener("ga", batcher, status, admission, 1, 1000), 0)
+        with closing(StoreThread(ledger, status)) as store_thread:
+            rf = RfConnection(Listener("rf", store_thread, status, admission, 1, 1000), ledger)
+            ga = GaConnection(Listener("ga", store_thread, status, admission, 1, 1000), 0)
             self._connect(rf, self._hear_answers).data_received(_GREETING)
             self._connect(ga, self._hear_responses)
             while not witness.is_done and not self.machine.death:
@@ -156,7 +156,7 @@ class Run:
                     (ga, witness.next_packets(chance.randint(0, 1))),
                 ):
                     connection.data_received(b"".join(messages))
-                    await batcher.finish()
+                    await store_thread.finish()
                 with suppress(StorageError):
                     ledger.tick(self.now)
                     publisher.publish(self.now)

@@ -4,7 +4,7 @@ import errno
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from celltally.delivery.filesystem import FileSystem
+from celltally.storage.filesystem import FileSystem
 
 
 @dataclass(eq=False)

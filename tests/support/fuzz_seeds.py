@@ -5,11 +5,11 @@ import io
 import json
 from random import Random
 
+from celltally.collector.outputs.open_files import OpenFile
 from celltally.records import catalogue, values
 from celltally.records.record_type import Amount
 from celltally.settings import configuration
-from celltally.simulation.traffic import Traffic
-from celltally.store.lanes import Lane
+from celltally.traffic.gateway import Traffic
 from celltally.wire import avps, cdr_file, diameter, gtpu, gtpv2, mbms, ranap, s1ap, sdf_rules, x2ap
 from celltally.wire import gtpv2_values as ies
 from celltally.wire.pcap_writer import CaptureWriter, Sctp, Tcp, Udp
@@ -48,7 +48,7 @@ def seeds():
 
 
 def _files(records):
-    lane = Lane("", OWN_RELEASE.edition, 1, 0)
+    lane = OpenFile("", OWN_RELEASE.edition, 1, 0)
     for record in records:
         lane.add(-1, record, Amount())
     file = lane.encode(1, cdr_file.Closure.NORMAL, SGW)

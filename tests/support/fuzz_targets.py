@@ -6,19 +6,19 @@ import tempfile
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from celltally.billing import framing, writing
-from celltally.billing.metering import Meter
-from celltally.billing.reading import Reader
-from celltally.billing.verification import Verification
-from celltally.charging.credit_control import Grant
-from celltally.charging.identity import Identity
-from celltally.charging.peer import Peer
-from celltally.charging.request import Request
-from celltally.charging.transfer import Transfer, is_transfer, respond_at_once
+from celltally.charging.ga.transfer import Transfer, is_transfer, respond_at_once
+from celltally.charging.rf.credit_control import Grant
+from celltally.charging.rf.identity import Identity
+from celltally.charging.rf.peer import Peer
+from celltally.charging.rf.request import Request
 from celltally.errors import CelltallyError, Malformed
 from celltally.records import values
 from celltally.settings import Settings, configuration
-from celltally.simulation.traffic import Traffic
+from celltally.toolbox.files import framing, writing
+from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.meter.metering import Meter
+from celltally.toolbox.verify.verification import Verification
+from celltally.traffic.gateway import Traffic
 from celltally.wire import (
     capture,
     diameter,

@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 from random import Random
 
-from celltally.charging.request import Request
-from celltally.charging.session import Limits, Session
-from celltally.nodes.mbms import Rnc, Rules, Sgsn, Ue
+from celltally.charging.cdf.session import Limits, Session
+from celltally.charging.rf.request import Request
+from celltally.mbms import Rnc, Rules, Sgsn, Ue
 from celltally.records import values
 from celltally.settings import Settings
 from celltally.wire import ber, diameter, mbms, ranap

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from celltally.nodes.monitoring.events import Configuration, Report
-from celltally.nodes.monitoring.mecn import Mecn
-from celltally.nodes.monitoring.requests import Activity
+from celltally.monitoring.events import Configuration, Report
+from celltally.monitoring.memory import MonitoringMemory
+from celltally.monitoring.requests import Activity
+from celltally.monitoring.trigger import Trigger
 from celltally.records import values
+from celltally.senders.spool import Spool
 from celltally.settings import configuration
 from celltally.settings.monitoring import ChargingNodeSettings
-from celltally.store.monitoring_memory import MonitoringMemory
-from celltally.store.spool import Spool
 from support.requests import IMSI
 
 SCEF = "scef.example"
@@ -36,7 +36,7 @@ class Node:
 
     def _open(self):
         self.spool = Spool(self._path, "a test", self.settings.monitoring.spool_limit)
-        self.mecn = Mecn(self.settings, MonitoringMemory(self.spool))
+        self.trigger = Trigger(self.settings, MonitoringMemory(self.spool))
 
     def restart(self):
         self.spool.close()
@@ -44,23 +44,23 @@ class Node:
 
     def configure(self, asked, activity="create", cause=None):
         with self.spool.database.transaction():
-            self.mecn.configure(Activity[activity.upper()], asked, cause, *[self.ledger.now] * 2)
+            self.trigger.configure(Activity[activity.upper()], asked, cause, *[self.ledger.now] * 2)
 
     def delete(self, reference=7, monitoring_type=None, cause=None):
         with self.spool.database.transaction():
-            self.mecn.delete(SCEF, reference, monitoring_type, cause, *[self.ledger.now] * 2)
+            self.trigger.delete(SCEF, reference, monitoring_type, cause, *[self.ledger.now] * 2)
 
     def report(self, reference=7, scef_id=SCEF, **findings):
         with self.spool.database.transaction():
             now = self.ledger.now
-            return self.mecn.report(scef_id, reference, Report(**findings), now, now)
+            return self.trigger.report(scef_id, reference, Report(**findings), now, now)
 
     def wait(self, seconds):
         self.ledger.now += seconds
-        self.mecn.tick(self.ledger.now)
+        self.trigger.tick(self.ledger.now)
 
     def deliver(self):
-        self.mecn.close_burst(self.ledger.now)
+        self.trigger.close_burst(self.ledger.now)
         rows = self.spool.first(10_000)
         self.sent += [request for _, request in rows]
         assert set(self.ledger.rf(*(request for _, request in rows))) <= {2001}

@@ -1,14 +1,14 @@
 """The real ledger and publisher, with no sockets and a clock that the test moves."""
 
-from celltally.charging.request import Request
-from celltally.charging.transfer import Transfer
-from celltally.delivery.publisher import Publisher
+from celltally.charging.ga.transfer import Transfer
+from celltally.charging.rf.request import Request
+from celltally.collector.ledger import quarantine
+from celltally.collector.ledger.balance import balances
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.outputs.publisher import Publisher
 from celltally.settings import configuration
-from celltally.store import quarantine
-from celltally.store.balance import balances
-from celltally.store.ledger import Ledger
-from celltally.store.postgres import Postgres
-from celltally.store.sqlite import Sqlite
+from celltally.storage.postgres import Postgres
+from celltally.storage.sqlite import Sqlite
 from celltally.wire import diameter, gtp_prime
 from celltally.wire.cdr_file import Closure
 from support import checkers

@@ -3,8 +3,8 @@
 from collections import Counter
 from contextlib import contextmanager
 
-from celltally.nodes.ran.carriers import Usage
-from celltally.nodes.ran.node import Channel
+from celltally.ran.network.carriers import Usage
+from celltally.ran.network.node import Channel
 from celltally.records import values
 from celltally.simulation.ran_volume.device import Device
 from celltally.simulation.ran_volume.run import Scripts

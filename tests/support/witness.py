@@ -7,7 +7,7 @@ import re
 from collections import Counter, defaultdict
 from itertools import count, islice, zip_longest
 
-from celltally.simulation.traffic import Traffic
+from celltally.traffic.gateway import Traffic
 from support import ga
 
 _RESULT = re.compile(rb"\0\0\x01\x0c\x40\0\0\x0c(....)", re.DOTALL)

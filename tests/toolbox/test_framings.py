@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import celltally
-from celltally.billing.framing import Scan
-from celltally.billing.probe import MAX_RECORD_SIZE
 from celltally.records import values
+from celltally.toolbox.files.framing import Scan
+from celltally.toolbox.files.record_start import MAX_RECORD_SIZE
 from celltally.wire import ber
 from support import checkers, ga
 from support.cdr_files import call_event_file, encoded, headed, indefinite, sgw, standard, tlv

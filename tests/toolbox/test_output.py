@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import celltally
-from celltally.billing import export, parquet
-from celltally.billing.reading import Reader
-from celltally.billing.selection import Selection, moment
 from celltally.records import catalogue, values
+from celltally.toolbox.export import converting, parquet
+from celltally.toolbox.export.selection import Selection, moment
+from celltally.toolbox.files.reading import Reader
 from support import generated
 from support.cdr_files import TIME, container, encoded, plain, sgw, tlv
 from support.live import run
@@ -43,7 +43,7 @@ def mixed(tmp_path):
 
 
 def exporter(path, processes=1, **wanted):
-    return export.Export(Reader([str(path)], pytest.fail), Selection(**wanted), processes)
+    return converting.Export(Reader([str(path)], pytest.fail), Selection(**wanted), processes)
 
 
 def rows(path, processes=1, **wanted):

@@ -8,8 +8,8 @@ from functools import cache
 import pytest
 
 import celltally
-from celltally.billing.summary import volumes
 from celltally.records import catalogue, schema, types
+from celltally.toolbox.summary import volumes
 from support.cdr_files import plain
 from support.checkers import CORPUS, needs_corpus
 

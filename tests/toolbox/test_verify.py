@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from celltally.billing.reading import Reader
-from celltally.billing.verification import Verification
 from celltally.records import values
+from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.verify.verification import Verification
 from support.cdr_files import TIME, container, encoded, sgw, standard
 from support.live import run
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from celltally.billing import sources
-from celltally.billing.framing import FRAMINGS
-from celltally.billing.reading import Reader
 from celltally.cli.output import complain
+from celltally.toolbox.files import sources
+from celltally.toolbox.files.framing import FRAMINGS
+from celltally.toolbox.files.reading import Reader
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from celltally.service import data_folder
+from celltally.collector import data_folder
 from celltally.settings import configuration
 from celltally.settings.configuration import Choices, Given
 

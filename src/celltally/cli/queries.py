@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from celltally.billing.totals import Result
 from celltally.cli.inputs import with_framing
 from celltally.cli.rows import chosen_format, with_format, write_rows
+from celltally.toolbox.usage.totals import Result
 
 if TYPE_CHECKING:
-    from celltally.billing.warehouse import Warehouse
+    from celltally.toolbox.usage.scratch_database import Warehouse
 
 
 def with_query_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -29,9 +29,9 @@ def with_query_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 @contextmanager
 def scratch(memory_mib: int) -> Iterator["Warehouse"]:
-    from celltally.billing import warehouse  # DuckDB and Arrow are slow to import.
+    from celltally.toolbox.usage import scratch_database  # DuckDB and Arrow are slow to import.
 
-    with warehouse.scratch(memory_mib) as opened:
+    with scratch_database.scratch(memory_mib) as opened:
         yield opened
 
 

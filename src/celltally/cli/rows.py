@@ -9,9 +9,9 @@ from typing import IO, Any, TypeVar
 
 import click
 
-from celltally.billing import text_formats
 from celltally.cli.output import table
 from celltally.errors import UsageError
+from celltally.toolbox.export import text_formats
 
 FORMATS = ("table", "jsonl", "csv", "parquet")
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from celltally.delivery import ga_client, rf_client
-from celltally.delivery.outcome import Outcome
 from celltally.errors import DataError, Malformed, UsageError
 from celltally.settings import units
 from celltally.settings.units import Address
 from celltally.text import counted
+from celltally.traffic import ga_client, rf_client
+from celltally.traffic.outcome import Outcome
 from celltally.wire import gtp_prime, result_codes
 
 _OPTIONS = ("tcp", "window", "timeout", "origin_host", "origin_realm")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from celltally.errors import UsageError
 from celltally.settings import operations, units
-from celltally.settings.declaring import setting, within
+from celltally.settings.declaration import setting, within
 from celltally.settings.operations import (
     AlarmSettings,
     Destination,

@@ -16,7 +16,7 @@ import yaml
 
 from celltally.errors import Malformed, UsageError
 from celltally.settings import Settings, units
-from celltally.settings.declaring import Declaration
+from celltally.settings.declaration import Declaration
 
 T = TypeVar("T")
 
@@ -165,4 +165,8 @@ def _suggestion(key: str, known: list[str]) -> str:
     alike = difflib.get_close_matches(key.lower(), known, n=1)
     same_end = [name for name in known if name.endswith("." + key.rpartition(".")[2])]
     guesses = inside or alike or same_end
-    return f"did you mean {guesses[0]}?" if guesses else "docs/configuration.md lists them all"
+    return (
+        f"did you mean {guesses[0]}?"
+        if guesses
+        else "docs/reference/configuration.md lists them all"
+    )

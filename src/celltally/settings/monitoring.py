@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from celltally.errors import Malformed
 from celltally.settings import Settings, output, units
-from celltally.settings.declaring import setting, within
+from celltally.settings.declaration import setting, within
 from celltally.settings.units import Address
 
 BURST_SIZE = within(units.count, "1", "1000")

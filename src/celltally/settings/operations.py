@@ -7,7 +7,7 @@ from pathlib import Path
 
 from celltally.errors import Malformed
 from celltally.settings import units
-from celltally.settings.declaring import one_of, setting, within
+from celltally.settings.declaration import one_of, setting, within
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from celltally.errors import Malformed, UsageError
 from celltally.records.tables.monitoring import OPTIONAL_FIELDS
 from celltally.settings import units
-from celltally.settings.declaring import setting, within
+from celltally.settings.declaration import setting, within
 from celltally.settings.units import Address
 
 

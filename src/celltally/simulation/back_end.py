@@ -8,16 +8,17 @@ from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
-from celltally.billing import framing, sources
-from celltally.charging.identity import Identity
+from celltally.charging.rf.identity import Identity
+from celltally.collector.outputs.forwarding import LedgerOutbox
 from celltally.records import values
+from celltally.senders.ga_outbox import GaOutbox, SpoolOutbox
+from celltally.senders.spool import Spool
 from celltally.settings import configuration
 from celltally.simulation.collector import Collector, unsynced
 from celltally.simulation.network import Host, Link, Network
 from celltally.simulation.recording import Recording
 from celltally.simulation.uplinks import GaUplink, RfUplink
-from celltally.store.ga_outbox import GaOutbox, LedgerOutbox, SpoolOutbox
-from celltally.store.spool import Spool
+from celltally.toolbox.files import framing, sources
 from celltally.wire import gtp_prime
 from celltally.wire.cdr_file import Closure
 from celltally.wire.pcap_writer import Tcp, Udp

@@ -4,21 +4,21 @@ from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 
-from celltally.charging.identity import Identity
-from celltally.charging.peer import Peer
-from celltally.charging.request import Request
-from celltally.charging.transfer import Transfer, is_transfer, respond_at_once
-from celltally.delivery import billing_feed
-from celltally.delivery.filesystem import FileSystem
-from celltally.delivery.publisher import Publisher
+from celltally.charging.ga.transfer import Transfer, is_transfer, respond_at_once
+from celltally.charging.rf.identity import Identity
+from celltally.charging.rf.peer import Peer
+from celltally.charging.rf.request import Request
+from celltally.collector.intake import spooled
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.outputs import billing_feed
+from celltally.collector.outputs.publisher import Publisher
+from celltally.senders.spool import Spool
 from celltally.settings import Settings
 from celltally.simulation.clock import Clock, Timer
 from celltally.simulation.network import Host
-from celltally.store import own_intake
-from celltally.store.database import Database
-from celltally.store.ledger import Ledger
-from celltally.store.spool import Spool
-from celltally.store.sqlite import Sqlite
+from celltally.storage.database import Database
+from celltally.storage.filesystem import FileSystem
+from celltally.storage.sqlite import Sqlite
 from celltally.wire import diameter, gtp_prime
 from celltally.wire.cdr_file import Closure
 
@@ -136,7 +136,7 @@ class Collector:
         if self._requests or self._transfers:
             self._clock.after(_SYNCING, self._answer, self._take(now), self.host.restarts)
         if self._spool and not self._spool.is_empty():
-            while taken := own_intake.take(self._spool, self.ledger, now):
+            while taken := spooled.take(self._spool, self.ledger, now):
                 for request in taken:
                     self.on_request(request)
             if not self._spool.is_empty():

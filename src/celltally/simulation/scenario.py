@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from celltally import simulation
 from celltally.errors import Malformed
 from celltally.settings import units
-from celltally.settings.declaring import setting, within
+from celltally.settings.declaration import setting, within
 from celltally.simulation.report import Report
 from celltally.simulation.world import World
 

@@ -2,15 +2,15 @@
 
 from functools import partial
 
-from celltally.charging.ga_sending import Datagram, GaSending
-from celltally.charging.identity import Identity
-from celltally.charging.peer import Peer
-from celltally.charging.rf_sending import Close, Connect, RfSending
+from celltally.charging.ga.sending import Datagram, GaSending
+from celltally.charging.rf.identity import Identity
+from celltally.charging.rf.peer import Peer
+from celltally.charging.rf.sending import Close, Connect, RfSending
+from celltally.senders.ga_outbox import GaOutbox
+from celltally.senders.spool import Spool
 from celltally.simulation.clock import Timer
 from celltally.simulation.collector import Collector
 from celltally.simulation.network import Host, Link
-from celltally.store.ga_outbox import GaOutbox
-from celltally.store.spool import Spool
 
 _WAKING = 0.02  # Seconds, in which more work can gather.
 

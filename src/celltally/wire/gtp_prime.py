@@ -10,6 +10,7 @@ from enum import IntEnum
 from celltally.errors import Malformed, Refusal
 from celltally.wire.release import Release
 
+MAX_RECORD_SIZE = 65_489  # What an IPv4 datagram leaves for a record.
 PORT = 3386
 MAX_RECORDS = 255
 VERSION_2 = 0x4E  # The first octet that we send: version 2, spare bits set.

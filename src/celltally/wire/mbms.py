@@ -1,4 +1,4 @@
-"""The messages of MBMS volume counting (S2-022913 2.2), in the format of docs/mbms-messages.md.
+"""The messages of MBMS volume counting (S2-022913 2.2), in the format of docs/proposals/mbms-messages.md.
 
 No standard has them. Each is a version, a type, the TMGI, and a body of big-endian numbers.
 """

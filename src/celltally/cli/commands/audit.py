@@ -6,8 +6,8 @@ import click
 
 from celltally.cli.options import with_ledger
 from celltally.cli.output import table
-from celltally.service import audit as auditing
-from celltally.store.ledger import Ledger
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.operations import audit as auditing
 from celltally.text import counted, printable
 
 _NAME = ("interface", "node", "record_type")

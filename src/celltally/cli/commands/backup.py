@@ -3,8 +3,8 @@ from pathlib import Path
 import click
 
 from celltally.cli.options import with_ledger
-from celltally.service.backup import back_up
-from celltally.store.ledger import Ledger
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.operations.backup import back_up
 
 
 @click.command()

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
+from celltally.collector.daemon.admission import Admission
 from celltally.errors import UsageError
-from celltally.service.admission import Admission
 from celltally.settings import configuration
 
 
@@ -39,7 +39,7 @@ def check(file: Path | None, config: Path | None) -> None:
     settings = configuration.build(configuration.from_file(path))
     Admission(settings)
     if settings.delivery:
-        from celltally.delivery.sftp import keys_of  # Slow to import.
+        from celltally.collector.outputs.sftp import keys_of  # Slow to import.
 
         for name, destination in settings.delivery.items():
             keys_of(name, destination)

@@ -2,11 +2,11 @@ import math
 
 import click
 
-from celltally.billing import totals
 from celltally.cli import queries
 from celltally.cli.inputs import reading
 from celltally.cli.output import complain
 from celltally.errors import UsageError
+from celltally.toolbox.usage import totals
 
 
 @click.command()

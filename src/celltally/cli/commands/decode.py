@@ -10,17 +10,18 @@ from typing import IO, Any
 
 import click
 
-from celltally.billing import text_formats, workers
-from celltally.billing.export import Export
-from celltally.billing.reading import Reader
-from celltally.billing.selection import Selection, moment, table_of
-from celltally.billing.summary import Summary
 from celltally.cli import detail, rows
 from celltally.cli.inputs import reading, with_framing
 from celltally.cli.output import complain, table
 from celltally.errors import UsageError
 from celltally.records.values import UNKNOWN
 from celltally.text import counted
+from celltally.toolbox import workers
+from celltally.toolbox.export import text_formats
+from celltally.toolbox.export.converting import Export
+from celltally.toolbox.export.selection import Selection, moment, table_of
+from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.summary import Summary
 
 _CONTAINER_COLUMNS = ("type", "subscriber", "time", "_list", "_index", "ratingGroup", "uplink", "downlink")  # fmt: skip
 
@@ -140,7 +141,7 @@ def _titled(reader: Reader, selection: Selection) -> Iterator[tuple[str, dict[st
 def _parquet(
     export: Export, selection: Selection, output: str | None, inputs: list[str], by_day: bool
 ) -> None:
-    from celltally.billing import parquet
+    from celltally.toolbox.export import parquet
 
     if output is None or not (by_day or output.endswith(os.sep) or os.path.isdir(output)):
         with rows.opened(output, inputs) as out:

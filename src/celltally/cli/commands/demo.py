@@ -8,18 +8,19 @@ from pathlib import Path
 import click
 import uvloop
 
-from celltally.billing import framing, sources
-from celltally.billing.summary import Summary, summarise
 from celltally.cli.commands.load import offer
 from celltally.cli.options import flag
 from celltally.cli.output import table
 from celltally.cli.target import Target, results
+from celltally.collector import data_folder
+from celltally.collector.daemon import lifecycle
+from celltally.collector.ledger.ledger import Ledger
 from celltally.errors import DataError, UsageError
 from celltally.records import values
-from celltally.service import collector, data_folder
 from celltally.settings import configuration
-from celltally.simulation.traffic import Traffic
-from celltally.store.ledger import Ledger
+from celltally.toolbox.files import framing, sources
+from celltally.toolbox.summary import Summary, summarise
+from celltally.traffic.gateway import Traffic
 
 _SESSIONS = 500
 _SETTINGS = ["node.name=demo", "rf.listen=127.0.0.1:0", "ga.listen=127.0.0.1:0", "http.listen=off"]
@@ -48,7 +49,7 @@ def demo(out: str | None) -> None:
 async def _run(ledger: Ledger) -> list[Traffic]:
     seed = secrets.randbelow(10**6)
     on_rf, on_ga = Traffic(_SESSIONS, seed), Traffic(_SESSIONS, seed + 1)
-    async with collector.running(ledger) as started:
+    async with lifecycle.running(ledger) as started:
         addresses = started.addresses
         assert addresses["rf"] and addresses["ga"]
         rf, ga = Target(True, addresses["rf"]), Target(False, addresses["ga"])

@@ -6,11 +6,11 @@ from typing import cast
 
 import click
 
-from celltally.billing import sources, writing
 from celltally.cli import rows
 from celltally.cli.output import complain
 from celltally.errors import DataError, Malformed, UsageError
 from celltally.text import counted
+from celltally.toolbox.files import sources, writing
 from celltally.wire.release import Release
 
 _MAX_FAULTS = 20

@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from celltally.cli.target import Target, diameter_name, results, with_target
-from celltally.delivery import ga_client
-from celltally.delivery.outcome import Outcome
-from celltally.simulation.traffic import DESTINATION_REALM, ORIGIN_REALM, Traffic
+from celltally.traffic import ga_client
+from celltally.traffic.gateway import DESTINATION_REALM, ORIGIN_REALM, Traffic
+from celltally.traffic.outcome import Outcome
 from celltally.wire import gtp_prime
 from celltally.wire.release import OWN_RELEASE
 

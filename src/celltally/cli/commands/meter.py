@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from celltally.billing import sources
-from celltally.billing.metering import Meter, Row
 from celltally.cli.inputs import reading
 from celltally.cli.output import complain
 from celltally.cli.rows import with_format, write_rows
 from celltally.errors import DataError, Malformed, UsageError
+from celltally.toolbox.files import sources
+from celltally.toolbox.meter.metering import Meter, Row
 from celltally.wire import pcap, sdf, sdf_rules
 
 _NUMBERS = ("teid", "bearer_id", "packets", "octets")

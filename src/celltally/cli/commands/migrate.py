@@ -3,12 +3,13 @@ from contextlib import closing
 import click
 
 from celltally.cli.options import with_choices, with_remembered
+from celltally.collector import data_folder
+from celltally.collector.ledger import files
+from celltally.collector.operations import move_to_postgres
 from celltally.errors import UsageError
-from celltally.service import data_folder
 from celltally.settings import configuration
 from celltally.settings.configuration import Choices
-from celltally.store import files, migration
-from celltally.store.sqlite import Sqlite
+from celltally.storage.sqlite import Sqlite
 
 
 @click.command()
@@ -18,7 +19,7 @@ def migrate(choices: Choices) -> None:
 
     Stop the collector first. Open sessions and duplicate keys move too. If it fails, run it again.
     """
-    from celltally.store.postgres import Postgres  # Slow to import.
+    from celltally.storage.postgres import Postgres  # Slow to import.
 
     choices = with_remembered(choices)
     settings = configuration.build(choices)
@@ -32,7 +33,7 @@ def migrate(choices: Choices) -> None:
     ):
         owner = files.owner(source)
         with closing(Postgres(settings.store, owner)) as target:
-            counts = migration.migrate(source, target)
+            counts = move_to_postgres.migrate(source, target)
         data_folder.name_collector(settings.data, owner)
         data_folder.remember(settings.data, choices)
     print(

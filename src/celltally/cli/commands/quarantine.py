@@ -11,12 +11,12 @@ import yaml
 
 from celltally.cli.options import with_ledger
 from celltally.cli.output import complain, table
+from celltally.collector.intake import held as holding
+from celltally.collector.ledger import quarantine as items
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.ledger.quarantine import Item, Kind
+from celltally.collector.operations import listings
 from celltally.errors import DataError
-from celltally.service import showing
-from celltally.store import held as holding
-from celltally.store import quarantine as items
-from celltally.store.ledger import Ledger
-from celltally.store.quarantine import Item, Kind
 from celltally.text import rfc3339
 from celltally.wire.gtp_prime import Command
 
@@ -41,10 +41,11 @@ def quarantine() -> None:
 @_format
 def list_items(ledger: Ledger, kind: str | None, dropped: bool, format: str) -> None:
     """List what is kept, oldest first."""
-    rows: Iterable[dict[str, Any]] = map(showing.listing, items.kept(ledger.database))
+    rows: Iterable[dict[str, Any]] = map(listings.listing, items.kept(ledger.database))
     if dropped:
         rows = (
-            showing.listing(i) | {"dropped": remark} for i, remark in items.dropped(ledger.database)
+            listings.listing(i) | {"dropped": remark}
+            for i, remark in items.dropped(ledger.database)
         )
     _print((row for row in rows if kind in (None, row["kind"])), format)
 
@@ -55,7 +56,7 @@ def list_items(ledger: Ledger, kind: str | None, dropped: bool, format: str) -> 
 @click.option("--format", type=click.Choice(["text", "json"]), default="text", show_default=True)
 def show(ledger: Ledger, id: int, format: str) -> None:
     """Show one item's reason and its message, decoded."""
-    shown = showing.decoded(_named(ledger, [id])[0])
+    shown = listings.decoded(_named(ledger, [id])[0])
     print(
         json.dumps(shown) if format == "json" else yaml.safe_dump(shown, sort_keys=False).rstrip()
     )
@@ -98,7 +99,7 @@ def drop(ledger: Ledger, ids: list[int], kind: str | None, reason: str) -> None:
 @_format
 def held(ledger: Ledger, format: str) -> None:
     """List the Ga packets that are held as possible duplicates."""
-    _print(map(showing.held_listing, holding.packets(ledger.database)), format)
+    _print(map(listings.held_listing, holding.packets(ledger.database)), format)
 
 
 @quarantine.command()

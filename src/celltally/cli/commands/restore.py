@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from celltally.cli.options import with_choices, with_remembered
-from celltally.service import backup
+from celltally.collector.operations import backup
 from celltally.settings import configuration
 from celltally.settings.configuration import Choices
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import click
 
-from celltally.billing import framing, sources
 from celltally.cli.output import complain
 from celltally.cli.target import Target, results, with_target
-from celltally.delivery import ga_client
 from celltally.errors import DataError, Malformed
 from celltally.text import counted
-from celltally.wire import capture, diameter, pcap
+from celltally.toolbox.files import framing, sources
+from celltally.traffic import ga_client
+from celltally.wire import capture, diameter, gtp_prime, pcap
 from celltally.wire.release import OWN_RELEASE, Release
 
 _BASE_COMMANDS = (
@@ -107,7 +107,7 @@ def _packets(name: str, data: bytes, release: Release) -> Iterator[bytes]:
     def records() -> Iterator[tuple[Release, bytes]]:
         try:
             for found in framing.records(name, data):
-                if len(found.record) <= ga_client.MAX_RECORD_SIZE:
+                if len(found.record) <= gtp_prime.MAX_RECORD_SIZE:
                     yield found.release or release, found.record
                 else:
                     place = f"{name}, octet {found.offset}"

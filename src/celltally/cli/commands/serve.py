@@ -9,11 +9,12 @@ import click
 import uvloop
 
 from celltally.cli.options import chosen, flag, with_choices
-from celltally.service import collector, data_folder, logs
-from celltally.service.admission import Admission
+from celltally.collector import data_folder
+from celltally.collector.daemon import lifecycle, logs
+from celltally.collector.daemon.admission import Admission
+from celltally.collector.ledger.ledger import Ledger
 from celltally.settings import Settings, configuration
 from celltally.settings.configuration import Choices
-from celltally.store.ledger import Ledger
 
 
 @click.command()
@@ -49,7 +50,7 @@ async def _until_signalled(ledger: Ledger, read_settings: Callable[[], Settings]
     loop, signalled = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, signalled.set)
-    async with collector.running(ledger) as started:
+    async with lifecycle.running(ledger) as started:
         loop.add_signal_handler(signal.SIGHUP, started.reload, read_settings)
         # A batch is many short-lived objects with no cycles; scanning them is wasted work.
         gc.freeze()

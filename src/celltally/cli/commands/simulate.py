@@ -9,13 +9,13 @@ import click
 
 from celltally.cli.output import table
 from celltally.cli.target import Target, results
-from celltally.delivery import ga_client
 from celltally.errors import Malformed, UsageError
 from celltally.settings import configuration, units
 from celltally.settings.configuration import Choices
 from celltally.simulation import back_end, outputs, scenario
 from celltally.simulation.recording import Recording
 from celltally.text import counted
+from celltally.traffic import ga_client
 from celltally.wire.release import OWN_RELEASE
 
 

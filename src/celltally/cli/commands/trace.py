@@ -5,10 +5,10 @@ import click
 
 from celltally.cli.options import with_ledger
 from celltally.cli.output import complain, table
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.operations import trace as tracing
 from celltally.errors import Malformed, UsageError
-from celltally.service import trace as tracing
 from celltally.settings import units
-from celltally.store.ledger import Ledger
 
 _TITLES = {"requests": "Requests", "records": "Records", "unbilled": "Not billed"}
 

@@ -4,10 +4,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
 
-from celltally.billing import totals
 from celltally.cli import queries
 from celltally.cli.inputs import reading
 from celltally.errors import UsageError
+from celltally.toolbox.usage import totals
 
 
 @click.command()

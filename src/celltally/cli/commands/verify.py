@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import click
 
-from celltally.billing.record_checks import ERROR, WARNING
-from celltally.billing.verification import Finding, Verification
 from celltally.cli import rows
 from celltally.cli.inputs import reading, with_framing
 from celltally.text import counted, printable
+from celltally.toolbox.verify.record_checks import ERROR, WARNING
+from celltally.toolbox.verify.verification import Finding, Verification
 
 _COLUMNS = {"file": str, "record": int, "offset": int, "severity": str, "check": str, "message": str}  # fmt: skip
 

@@ -1,31 +1,11 @@
 """The circuit-switched records (TS 32.250 6.1.3). They are read and written, never made by the CDF."""
 
 from celltally.records.record_type import RecordType
-from celltally.records.schema import (
-    REQUIRED,
-    Field,
-    ListOf,
-)
+from celltally.records.schema import REQUIRED, Field, ListOf
 from celltally.records.tables import circuit_parts as parts
 from celltally.records.tables.common import DIAGNOSTICS, MANAGEMENT_EXTENSIONS
-from celltally.records.telecom_types import (
-    IMEI,
-    IMSI,
-    MSISDN,
-    NUMBER,
-    SMS_NUMBER,
-    TIME_STAMP,
-)
-from celltally.records.types import (
-    BOOLEAN,
-    GRAPHIC,
-    INTEGER,
-    NULL,
-    OCTETS,
-    Text,
-    Type,
-    enumeration,
-)
+from celltally.records.telecom_types import IMEI, IMSI, MSISDN, NUMBER, SMS_NUMBER, TIME_STAMP
+from celltally.records.types import BOOLEAN, GRAPHIC, INTEGER, NULL, OCTETS, Text, Type, enumeration
 
 # A name means the same in every record here, so each has its type once.
 _TYPES: dict[str, Type] = {name: type for type, names in [

@@ -1,25 +1,11 @@
 """The records of the ePDG, the TWAG, the TDF and the IP edge (TS 32.251 6.1)."""
 
 from celltally.records.record_type import RecordType
-from celltally.records.schema import (
-    REQUIRED,
-    Field,
-    Structure,
-)
+from celltally.records.schema import REQUIRED, Field, Structure
 from celltally.records.tables import packet
 from celltally.records.tables import packet_containers as parts
-from celltally.records.telecom_types import (
-    IP_ADDRESS,
-    PDP_ADDRESS,
-    PLMN_ID,
-    TIME_STAMP,
-)
-from celltally.records.types import (
-    INTEGER,
-    NULL,
-    OCTETS,
-    UTF8,
-)
+from celltally.records.telecom_types import IP_ADDRESS, PDP_ADDRESS, PLMN_ID, TIME_STAMP
+from celltally.records.types import INTEGER, NULL, OCTETS, UTF8
 
 
 def _as_in(record_type: RecordType, *tags: int) -> list[Field]:

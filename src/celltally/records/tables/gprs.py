@@ -33,16 +33,7 @@ from celltally.records.telecom_types import (
     SMS_NUMBER,
     TIME_STAMP,
 )
-from celltally.records.types import (
-    BOOLEAN,
-    INTEGER,
-    NULL,
-    OCTETS,
-    Bits,
-    Text,
-    Type,
-    enumeration,
-)
+from celltally.records.types import BOOLEAN, INTEGER, NULL, OCTETS, Bits, Text, Type, enumeration
 
 _CAUSE = common.CAUSE_FOR_REC_CLOSING
 _CN_OPERATOR = enumeration("servCNSelectedbyUE servCNSelectedbyNtw")

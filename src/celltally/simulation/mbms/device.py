@@ -6,7 +6,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from celltally.nodes.mbms import Total, Ue
+from celltally.mbms import Total, Ue
 from celltally.simulation.clock import Timer
 from celltally.simulation.mbms.radio import Radio
 from celltally.simulation.mbms.stations import Cell, Site, seconds

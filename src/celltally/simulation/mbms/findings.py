@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from celltally.nodes.mbms import Method
+from celltally.mbms import Method
 from celltally.simulation.mbms import sweeps
 from celltally.simulation.mbms.measures import Measures, Trials
 from celltally.simulation.mbms.model import Model

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from celltally.errors import Malformed
-from celltally.nodes.mbms import Method, Rules
+from celltally.mbms import Method, Rules
 from celltally.settings import units
-from celltally.settings.declaring import setting, within
+from celltally.settings.declaration import setting, within
 from celltally.simulation.scenario import UES, ScenarioSettings, fraction, one_of
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from celltally.nodes.mbms import Method, Rnc, Sgsn
-from celltally.nodes.mbms.rnc import RncOutput
-from celltally.nodes.mbms.sgsn import SgsnOutput
+from celltally.mbms import Method, Rnc, Sgsn
+from celltally.mbms.rnc import RncOutput
+from celltally.mbms.sgsn import SgsnOutput
 from celltally.simulation.clock import Timer
 from celltally.simulation.mbms.settings import MbmsSettings
 from celltally.simulation.network import Meter

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from celltally.nodes.mbms import Method
+from celltally.mbms import Method
 from celltally.simulation.mbms.measures import Measures, Trials
 from celltally.simulation.mbms.settings import MbmsSettings
 from celltally.simulation.report import Cell, Report, percent

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from celltally.nodes.monitoring.events import (
+from celltally.monitoring.events import (
     Cause,
     Configuration,
     Failure,
@@ -12,8 +12,8 @@ from celltally.nodes.monitoring.events import (
     MonitoringType,
     Report,
 )
-from celltally.nodes.monitoring.mecn import SUCCESS
-from celltally.nodes.monitoring.requests import Activity
+from celltally.monitoring.requests import Activity
+from celltally.monitoring.trigger import SUCCESS
 from celltally.simulation.back_end import REALM
 from celltally.simulation.clock import START
 from celltally.simulation.monitoring.nodes import Node, deploy
@@ -165,8 +165,8 @@ class Fleet:
             **kind.parameters,
         )
         cause = _UNAUTHORIZED if random.random() < _REFUSED else SUCCESS
-        with device.node.charging() as mecn:
-            mecn.configure(activity, asked, cause, now, now)
+        with device.node.charging() as trigger:
+            trigger.configure(activity, asked, cause, now, now)
         self._note(device, reference, activity.name.lower(), cause.code)
         if activity != Activity.UPDATE:
             device.reference = device.reports = 0
@@ -175,23 +175,23 @@ class Fleet:
             device.last_report = most and device.reports + most
 
     def _delete(self, device: Device) -> None:
-        with device.node.charging() as mecn:
-            mecn.delete(SCEF, device.reference, None, None, self._clock.now, self._clock.now)
+        with device.node.charging() as trigger:
+            trigger.delete(SCEF, device.reference, None, None, self._clock.now, self._clock.now)
         self._note(device, device.reference, "delete", SUCCESS.code)
         device.reference = 0
 
     def _move(self, device: Device) -> None:
         if others := [node for node in self._nodes if node is not device.node and node.host.up]:
-            with device.node.charging() as mecn:
-                mecn.release(SCEF, device.reference)
+            with device.node.charging() as trigger:
+                trigger.release(SCEF, device.reference)
             device.node = self._random.choice(others)
             self._request(device, Activity.TRANSFER)
 
     def _report(self, device: Device) -> None:
         now = self._clock.now
         if device.node.host.up and device.is_monitored(now):
-            with device.node.charging() as mecn:
-                mecn.report(SCEF, device.reference, self._findings(device), now, now)
+            with device.node.charging() as trigger:
+                trigger.report(SCEF, device.reference, self._findings(device), now, now)
             device.reports += 1
             self._note(device, device.reference, "", device.reports)
 

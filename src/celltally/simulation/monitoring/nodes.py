@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import cycle, islice
 
-from celltally.nodes.monitoring.mecn import Mecn
+from celltally.monitoring.memory import MonitoringMemory
+from celltally.monitoring.trigger import Trigger
 from celltally.settings import NodeSettings
 from celltally.settings.monitoring import ChargingNodeSettings, MonitoringSettings
 from celltally.simulation.back_end import REALM, Inlet
@@ -12,7 +13,6 @@ from celltally.simulation.clock import Timer
 from celltally.simulation.monitoring.settings import FleetSettings
 from celltally.simulation.network import Host
 from celltally.simulation.world import World
-from celltally.store.monitoring_memory import MonitoringMemory
 
 _KINDS = ("mme", "mme", "sgsn", "iwk-scef")
 
@@ -33,20 +33,20 @@ class Node:
         self._start()
 
     @contextmanager
-    def charging(self) -> Iterator[Mecn]:
+    def charging(self) -> Iterator[Trigger]:
         with self._inlet.spool.database.transaction():
-            yield self._mecn
-            self._timer.set(self._mecn.deadline)
+            yield self._trigger
+            self._timer.set(self._trigger.deadline)
         self._inlet.wake()
 
     def _start(self) -> None:
-        self._mecn = Mecn(self._settings, MonitoringMemory(self._inlet.spool))
+        self._trigger = Trigger(self._settings, MonitoringMemory(self._inlet.spool))
         self._tick()
 
     def _tick(self) -> None:
         if self.host.up:
-            with self.charging() as mecn:
-                mecn.tick(self._clock.now)
+            with self.charging() as trigger:
+                trigger.tick(self._clock.now)
 
 
 def deploy(world: World, settings: FleetSettings) -> list[Node]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from celltally.settings import monitoring, units
-from celltally.settings.declaring import setting, within
+from celltally.settings.declaration import setting, within
 from celltally.simulation.scenario import UES, ScenarioSettings, one_of
 
 SHAPES = {

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from celltally.nodes.ran.node import Channel, Node, Send
-from celltally.nodes.ran.volumes import VolumeReport
+from celltally.ran.network.node import Channel, Node, Send
+from celltally.ran.volumes import VolumeReport
 from celltally.simulation.network import Meter
 from celltally.simulation.ran_volume.device import Device
 from celltally.simulation.ran_volume.run import Bill, bill, run_network

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator
 from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 
-from celltally.nodes.ran import nas
-from celltally.nodes.ran.accounting import Cells, shares
-from celltally.nodes.ran.enb import Enb
-from celltally.nodes.ran.mme import DEFAULT_BEARER, Mme
-from celltally.nodes.ran.pgw import Pgw
-from celltally.nodes.ran.volumes import Cell
+from celltally.ran.accounting import Cells, shares
+from celltally.ran.network import nas
+from celltally.ran.network.enb import Enb
+from celltally.ran.network.mme import DEFAULT_BEARER, Mme
+from celltally.ran.network.pgw import Pgw
+from celltally.ran.volumes import Cell
 from celltally.simulation.ran_volume import packets
 from celltally.simulation.ran_volume.packets import OTHER, UPDATES, VIDEO, VOICE, WEB, Application
 from celltally.simulation.ran_volume.wiring import Wiring

@@ -4,7 +4,7 @@ import struct
 from ipaddress import ip_address
 from typing import NamedTuple
 
-from celltally.nodes.ran.flows import Rules
+from celltally.ran.flows import Rules
 
 TCP, UDP = 6, 17
 FRAGMENT_SIZE = 1232  # Of a first fragment's payload: a multiple of 8 that fits IPv6's least MTU.

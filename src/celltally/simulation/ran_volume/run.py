@@ -7,15 +7,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from celltally.billing import totals, warehouse
-from celltally.billing.reading import Reader
 from celltally.errors import CelltallyError
-from celltally.nodes.ran.node import N3_REQUESTS, T3_RESPONSE
+from celltally.ran.network.node import N3_REQUESTS, T3_RESPONSE
 from celltally.simulation.clock import Clock
 from celltally.simulation.ran_volume.device import Device, Script, Traffic
 from celltally.simulation.ran_volume.settings import RanSettings
 from celltally.simulation.ran_volume.wiring import Observer, Wiring
 from celltally.simulation.world import World
+from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.usage import scratch_database, totals
 
 VOLUMES = ("uplink", "downlink", "secondary_uplink", "secondary_downlink")
 
@@ -127,7 +127,7 @@ def bill(world: World, devices: list[Device]) -> Bill:
 
 
 def correlated(world: World) -> list[dict[str, Any]]:
-    with warehouse.scratch(_WAREHOUSE_MB) as scratch:
+    with scratch_database.scratch(_WAREHOUSE_MB) as scratch:
         result = totals.correlate(scratch, Reader([str(world.charging.folder)], _fail))
         return [dict(zip(result.columns, row, strict=True)) for row in result.rows()]
 

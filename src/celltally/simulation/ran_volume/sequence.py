@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from celltally.nodes.ran.carriers import Usage
-from celltally.nodes.ran.node import Channel, Node, Send
+from celltally.ran.network.carriers import Usage
+from celltally.ran.network.node import Channel, Node, Send
 from celltally.simulation.network import Arrow
 from celltally.simulation.ran_volume.device import Device, Script
 from celltally.simulation.ran_volume.run import Scripts

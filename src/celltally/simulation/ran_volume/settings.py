@@ -4,9 +4,9 @@
 from dataclasses import dataclass
 
 from celltally.errors import UsageError
-from celltally.nodes.ran.plan import CARRIERS, FLOWS, Reporting
+from celltally.ran.network.plan import CARRIERS, FLOWS, Reporting
 from celltally.settings import units
-from celltally.settings.declaring import setting, within
+from celltally.settings.declaration import setting, within
 from celltally.simulation.scenario import MINUTES, ScenarioSettings, one_of
 
 _CARRIER = one_of("default", *(name for names in CARRIERS.values() for name in names))

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Concatenate, ParamSpec, TypeVar
 
-from celltally.nodes.ran.accounting import Cells
-from celltally.nodes.ran.enb import Enb
-from celltally.nodes.ran.mme import Mme
-from celltally.nodes.ran.node import Channel, Node, Send
-from celltally.nodes.ran.pgw import Pgw
-from celltally.nodes.ran.plan import Plan
-from celltally.nodes.ran.sgw import Sgw
+from celltally.ran.accounting import Cells
+from celltally.ran.network.enb import Enb
+from celltally.ran.network.mme import Mme
+from celltally.ran.network.node import Channel, Node, Send
+from celltally.ran.network.pgw import Pgw
+from celltally.ran.network.plan import Plan
+from celltally.ran.network.sgw import Sgw
 from celltally.simulation.clock import Timer
 from celltally.simulation.network import Host
 from celltally.simulation.ran_volume import packets

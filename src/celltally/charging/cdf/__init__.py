@@ -1,0 +1,1 @@
+"""The Charging Data Function: sessions, and the records that they make."""

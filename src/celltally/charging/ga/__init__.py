@@ -1,0 +1,1 @@
+"""Ga, the GTP' interface that carries finished records: receiving and sending."""

@@ -1,0 +1,1 @@
+"""Diameter charging: requests, answers, the peer state machine and the sending side."""

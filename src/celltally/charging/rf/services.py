@@ -1,0 +1,77 @@
+# Kernel: compiled by mypyc.
+"""Which record an accounting request is for. It goes by content first: contexts may be private."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from celltally.charging.cdf import ims
+from celltally.records import catalogue, conversions
+from celltally.records.record_type import RecordType
+from celltally.records.tables import mbms, monitoring, packet
+from celltally.wire import avps
+from celltally.wire.diameter import Avps
+
+S_GW: Final = 8  # Node-Functionality
+P_GW: Final = 9
+
+_MARKED: Final[list[tuple[str, RecordType]]] = [
+    (t.marker.key, t) for t in catalogue.RECORD_TYPES if t.marker
+]
+_GATEWAYS: Final = {S_GW: packet.SGW_RECORD, P_GW: packet.PGW_RECORD}
+_CHARGED_PARTIES: Final = {0: mbms.CONTENT_BMSC_RECORD, 1: mbms.SUB_BMSC_RECORD}
+
+
+def record_type_for(request: Avps) -> tuple[RecordType | None, bool]:
+    """The record type, if any, and whether the request said so rather than hinted at it."""
+    if avps.MONITORING_EVENT_INFORMATION.key in request.first:
+        return monitoring.ME_CO_RECORD, True
+    service = request.group(avps.SERVICE_INFORMATION)
+    if service is None:
+        return None, False
+    if avps.MONITORING_EVENT_INFORMATION.key in service.first:
+        return monitoring.ME_CO_RECORD, True
+    for key, record_type in _MARKED:
+        if key in service.first:
+            return record_type, True
+    ps = service.group(avps.PS_INFORMATION)
+    function = _node_functionality(service, ps)
+    if function in _GATEWAYS:
+        return _GATEWAYS[function], True
+    specification = specification_of(request)
+    information = service.group(avps.MBMS_INFORMATION)
+    if information is not None or specification == "32273":
+        return _mbms_record(service, information or Avps(b""), ps)
+    if function >= 0:
+        return ims.record_type_of(function), True
+    if specification not in ("", "32251", "32260"):
+        return None, True
+    if ps is None or specification == "32260":
+        return None, False
+    from_sgw = ps.get(avps.SGW_ADDRESS) is not None and ps.get(avps.SERVICE_DATA_CONTAINER) is None
+    return (packet.SGW_RECORD if from_sgw else packet.PGW_RECORD), False
+
+
+def _node_functionality(service: Avps, ps: Avps | None) -> int:
+    """Its place is IMS-Information, whatever the service; not every sender knows."""
+    for group in (service.group(avps.IMS_INFORMATION), service, ps):
+        if group is not None and avps.NODE_FUNCTIONALITY.key in group.first:
+            return group.number(avps.NODE_FUNCTIONALITY)
+    return -1
+
+
+def specification_of(request: Avps) -> str:
+    """The TS number in a 3GPP Service-Context-Id, after any prefixes (TS 32.299 7.1.12)."""
+    context, _, domain = request.text(avps.SERVICE_CONTEXT_ID).rpartition("@")
+    return context.rpartition(".")[2] if domain.lower() == "3gpp.org" else ""
+
+
+def _mbms_record(service: Avps, information: Avps, ps: Avps | None) -> tuple[RecordType, bool]:
+    party = information.number(avps.MBMS_CHARGED_PARTY)
+    if party in _CHARGED_PARTIES:
+        return _CHARGED_PARTIES[party], True
+    if conversions.subscription(service, conversions.END_USER_IMSI):
+        return mbms.SUB_BMSC_RECORD, False
+    if ps is not None and ps.get(avps.CHARGING_ID) and information.get(avps.MBMS_GW_ADDRESS):
+        return mbms.GW_MBMS_RECORD, False
+    return mbms.CONTENT_BMSC_RECORD, False

@@ -1,0 +1,1 @@
+"""The collector: it stores what nodes report, answers them, and publishes CDRs."""

@@ -1,0 +1,83 @@
+"""The collector in Prometheus's text format."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from prometheus_client import CONTENT_TYPE_LATEST, Metric, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from celltally.collector.daemon.status import Status
+from celltally.collector.ledger.gauges import Gauges
+from celltally.wire import gtp_prime, result_codes
+
+CONTENT_TYPE = CONTENT_TYPE_LATEST
+
+# Shown from the start, since a rule sees neither a series that is absent nor its first value.
+_NO_ANSWERS = {("rf", result_codes.SUCCESS): 0, ("ga", int(gtp_prime.Cause.ACCEPTED)): 0}
+_NO_REFUSALS = {
+    **{("rf", reason): 0 for reason in ("address", "certificate", "crowded", "identity")},
+    **{("ga", reason): 0 for reason in ("address", "crowded")},
+}
+
+
+def render(status: Status, store: Gauges | None) -> bytes:
+    """`store` is None while it cannot be read, and its metrics are then absent."""
+    return generate_latest(_Metrics(status, store))
+
+
+class _Metrics(Collector):
+    def __init__(self, status: Status, store: Gauges | None) -> None:
+        self._status = status
+        self._store = store
+
+    def collect(self) -> Iterator[Metric]:
+        status, store = self._status, self._store
+        connections: Counter[tuple[object, ...]] = Counter({("rf",): 0, ("ga",): 0})
+        for peer in status.peers.values():
+            connections[peer.interface,] += peer.connections
+        alarms = {(name,): bool(alarm.problem) for name, alarm in status.alarms.items()}
+        answers, refusals = _NO_ANSWERS | status.answers, _NO_REFUSALS | status.refusals
+        yield _family("answers_total", "Answers sent.", ["interface", "result"], answers)
+        yield _family("refusals_total", "Senders turned away.", ["interface", "reason"], refusals)
+        yield _family("batches_total", "Batches stored.", [], {(): status.batches})
+        yield _family(
+            "batch_seconds_total", "Time spent storing them.", [], {(): status.batch_seconds}
+        )
+        yield _family("connections", "Peers that are connected.", ["interface"], connections)
+        yield _family("alarm", "1 while the alarm is raised.", ["name"], alarms)
+        yield _family(
+            "disk_free_bytes", "The least room in the data folders.", [], {(): status.disk_free}
+        )
+        if store:
+            yield _family(
+                "waiting_records", "Finished, and in no file yet.", [], {(): store.waiting}
+            )
+            yield _family(
+                "waiting_seconds", "The age of the oldest of them.", [], {(): store.waiting_age}
+            )
+            yield _family("held_packets", "Possibly duplicated Ga packets.", [], {(): store.held})
+            yield _family("files_total", "Files published.", [], {(): store.files})
+            yield _family(
+                "quarantined",
+                "Items kept.",
+                ["kind"],
+                {(k,): n for k, n in store.quarantined.items()},
+            )
+            undelivered = {(name,): count for name, count in store.undelivered.items()}
+            yield _family(
+                "undelivered_files", "Files that a destination lacks.", ["destination"], undelivered
+            )
+            yield _family(
+                "warnings_today", "Charges taken in spite of a fault.", [], {(): store.warnings}
+            )
+        yield from ProcessCollector(registry=None).collect()
+
+
+def _family(name: str, meaning: str, labels: list[str], samples: Mapping[Any, float]) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"celltally_{name}", meaning, labels=labels)
+    for key, value in samples.items():
+        family.add_metric([str(part) for part in key], value)
+    return family

@@ -1,0 +1,1 @@
+"""The collector as a process: sockets, threads and real time."""

@@ -1,0 +1,183 @@
+"""Rf and Gy on a socket, plain or under TLS."""
+
+import asyncio
+import logging
+import secrets
+import ssl
+from collections.abc import Iterator
+from contextlib import suppress
+
+from celltally.charging.rf.credit_control import Grant
+from celltally.charging.rf.identity import Identity
+from celltally.charging.rf.peer import Peer
+from celltally.charging.rf.request import Request
+from celltally.collector.daemon.connection import SLICE, Connection, Listener, host_of
+from celltally.collector.daemon.store_thread import Work
+from celltally.collector.daemon.tls import Tls
+from celltally.collector.ledger.ledger import Ledger
+from celltally.errors import Refusal, StorageError
+from celltally.wire import avps, result_codes
+from celltally.wire.diameter import Message
+
+log = logging.getLogger(__name__)
+
+
+class RfWork(Work):
+    def __init__(
+        self, messages: list[bytes], connection: "RfConnection", fault: Refusal | None = None
+    ) -> None:
+        super().__init__(messages, connection.answer)
+        self._connection = connection
+        self._fault = fault
+        self._successes: list[bytes] = []
+
+    def read(self, now: int) -> None:
+        connection, settings = self._connection, self._connection.ledger.settings
+        peer, answer = connection.peer, connection.identity.answer
+        oid, gy = settings.records.extension_oid, settings.gy.enabled
+        for raw in self.messages:
+            message = Message(raw)
+            request = Request(message, peer, oid, now, gy)
+            self.requests.append(request.refuse(self._fault) if self._fault else request.read())
+            # The likely answer is made now, so that the parsed AVPs can go while still in cache.
+            self._successes.append(answer(message))
+            message.forget_avps()
+
+    def answers(self, refusals: Iterator[Refusal | None], causes: Iterator[int]) -> bytes:
+        answer = self._connection.identity.answer
+        return b"".join([
+            success if refusal is None else answer(Message(raw), refusal)
+            for raw, success, refusal in zip(self.messages, self._successes, refusals, strict=False)
+        ])  # fmt: skip
+
+
+class StateWork(Work):
+    """A peer's Origin-State-Id. It queues like a request, so that it is known before those after it."""
+
+    def __init__(self, ledger: Ledger, node: str, state_id: int) -> None:
+        super().__init__([b""], lambda *_: None)
+        self._ledger, self._node, self._state_id = ledger, node, state_id
+
+    def prepare(self, now: int) -> None:
+        with suppress(StorageError):  # The node's old sessions then end by falling silent.
+            self._ledger.note_state(self._node, self._state_id, now)
+
+    def answers(self, refusals: Iterator[Refusal | None], causes: Iterator[int]) -> bytes:
+        return b""
+
+
+class RfConnection(Connection):
+    def __init__(self, listener: Listener, ledger: Ledger, dialled: bool = False) -> None:
+        super().__init__(listener, dialled)
+        self.ledger = ledger
+        settings = ledger.settings
+        grant = Grant(settings.gy.grant, settings.gy.validity) if settings.gy.enabled else None
+        self.identity = Identity(
+            settings.node.host, settings.node.realm, settings.rf.interim_interval, grant
+        )
+        self._loop = asyncio.get_running_loop()
+        self._timer: asyncio.TimerHandle | None = None
+
+    def begin(self) -> None:
+        local = host_of(self.transport.get_extra_info("sockname"))
+        watchdog, now = self.ledger.settings.rf.watchdog, self._loop.time()
+        self._machine = Peer(self.identity, local, watchdog, now, secrets.randbits(31), self._admit)
+        admission = self.listener.admission
+        if context := admission.tls_client if self.dialled else admission.tls_server:
+            self.tls = Tls(context, not self.dialled, self.write_raw)
+            self._decrypt(self.tls, b"")
+        elif self.dialled:
+            self._machine.dial()
+        self._tick()
+
+    def _decrypt(self, tls: Tls, data: bytes) -> bytes:
+        was_secure = tls.names is not None
+        try:
+            data = tls.receive(data)
+        except ssl.SSLError as error:
+            why = f"TLS failed: {getattr(error, 'verify_message', None) or error.reason}"
+            if not was_secure:
+                self.listener.status.refuse("rf", "certificate", self.peer, why)
+            self.end(why)
+            return b""
+        if self.dialled and not was_secure and tls.names is not None:
+            self._machine.dial()
+        return data
+
+    def receive(self, data: bytes) -> None:
+        if self.tls:
+            data = self._decrypt(self.tls, data)
+        machine = self._machine
+        was_known = bool(machine.host)
+        requests = machine.receive(data, self._loop.time())
+        if machine.host and not was_known:
+            self._welcome()
+        if self.listener.admission.checks_hosts or (self.tls and not machine.is_relay):
+            requests = list(filter(self._is_from_an_allowed_node, requests))
+        for at in range(0, len(requests), SLICE):
+            self.submit(RfWork(requests[at : at + SLICE], self))
+        if machine.broken:
+            rest, fault = machine.broken
+            self.submit(RfWork([rest], self, fault))
+        self._obey()
+
+    def is_still_allowed(self) -> bool:
+        host = self._machine.host
+        return super().is_still_allowed() and (
+            not host or self.listener.admission.allows_host(host)
+        )
+
+    def stop(self, reason: str) -> None:
+        self._machine.disconnect(reason)
+        self._obey()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if self._timer:
+            self._timer.cancel()
+        super().connection_lost(exc)
+
+    def _admit(self, host: str, through_relay: bool = False) -> None:
+        if self.tls and not through_relay and host.lower() not in (self.tls.names or ()):
+            reason, detail = "certificate", f"its certificate is not for {host}"
+        elif not self.listener.admission.allows_host(host):
+            reason, detail = "identity", f"{host} is not in rf.allow_hosts"
+        else:
+            return
+        self.listener.status.refuse("rf", reason, self.peer, detail)
+        raise Refusal(result_codes.UNKNOWN_PEER, "this Origin-Host may not send here")
+
+    def _is_from_an_allowed_node(self, raw: bytes) -> bool:
+        """Behind a relay, the connection's identity says nothing of the request's."""
+        message = Message(raw)
+        try:
+            self._admit(message.avps.text(avps.ORIGIN_HOST)[:255], self._machine.is_relay)
+        except Refusal as refusal:
+            self.write(self.identity.answer(message, refusal))
+            return False
+        return True
+
+    def _welcome(self) -> None:
+        machine = self._machine
+        log.info("rf: %s is connected, at %s", machine.host, self.peer)
+        self.introduce(machine.host)
+        if machine.state_id and not machine.is_relay:
+            self.listener.store_thread.submit(
+                StateWork(self.ledger, machine.host, machine.state_id)
+            )
+        self._tick()  # The watchdog may be due sooner than the wait for capabilities was.
+
+    def _tick(self) -> None:
+        now = self._loop.time()
+        if not self.unanswered:  # Otherwise the silence may be our doing.
+            self._machine.tick(now)
+            self._obey()
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_later(max(self._machine.deadline - now, 0.05), self._tick)
+
+    def _obey(self) -> None:
+        machine = self._machine
+        self.write(bytes(machine.output))
+        machine.output.clear()
+        if machine.ended:
+            self.end(machine.ended, machine.last_words)

@@ -1,0 +1,66 @@
+"""What a running collector knows of itself, for the console and the metrics."""
+
+import logging
+import time
+from collections import Counter, deque
+from dataclasses import dataclass
+
+from celltally.collector.daemon.alarm import Alarm
+
+log = logging.getLogger(__name__)
+
+SAMPLE_INTERVAL = 2  # Seconds.
+_SAMPLES = 1800
+_MOST_PEERS = 2000
+
+
+@dataclass(slots=True)
+class PeerStatus:
+    interface: str
+    address: str
+    host: str
+    connections: int = 0
+    messages: int = 0
+    last_heard: float = 0.0
+
+
+class Status:
+    """Counts are since this process started; the ledger's books are the lasting ones."""
+
+    def __init__(self) -> None:
+        self.started = time.time()
+        self.alarms: dict[str, Alarm] = {}
+        self.answers: Counter[tuple[str, int]] = Counter()  # By interface and result.
+        self.refusals: Counter[tuple[str, str]] = Counter()  # By interface and reason.
+        self.batches = 0
+        self.batch_seconds = 0.0
+        self.disk_free = 0
+        self.peers: dict[tuple[str, str, str], PeerStatus] = {}
+        self.samples: deque[tuple[float, int, int]] = deque(maxlen=_SAMPLES)
+
+    def alarm(self, name: str) -> Alarm:
+        return self.alarms.setdefault(name, Alarm(name))
+
+    def refuse(self, interface: str, reason: str, peer: str, detail: str) -> None:
+        self.refusals[interface, reason] += 1
+        log.warning("%s: refused %s: %s", interface, peer, detail)
+
+    def peer(self, interface: str, address: str, host: str = "") -> PeerStatus:
+        key = interface, address, host
+        if key not in self.peers:
+            if len(self.peers) >= _MOST_PEERS:
+                del self.peers[
+                    next(
+                        (k for k, p in self.peers.items() if not p.connections),
+                        next(iter(self.peers)),
+                    )
+                ]
+            self.peers[key] = PeerStatus(*key)
+        self.peers[key].last_heard = time.time()
+        return self.peers[key]
+
+    def sample(self) -> None:
+        totals: Counter[str] = Counter()
+        for (interface, _), count in list(self.answers.items()):
+            totals[interface] += count
+        self.samples.append((time.time(), totals["rf"], totals["ga"]))

@@ -1,0 +1,1 @@
+"""Each interface's work inside a transaction of the ledger."""

@@ -1,0 +1,1 @@
+"""The ledger: the books, the quarantine and finished records. It knows no protocol."""

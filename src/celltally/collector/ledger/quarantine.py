@@ -1,0 +1,101 @@
+"""What could not become a CDR, kept raw. A row outlives its replay, so a repeat is still known."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from celltally.collector.ledger import books
+from celltally.records.record_type import Amount
+from celltally.storage.database import Database, Row
+
+
+class Form(StrEnum):
+    REQUEST = "request"  # A Diameter request.
+    PACKET = "packet"  # A whole Ga message.
+    RECORD = "record"  # One record out of a Ga message.
+
+
+class Kind(StrEnum):
+    MALFORMED = "malformed"
+    NO_TABLE = "no-table"
+    REUSED_ID = "reused-id"
+    TOO_OLD = "too-old"
+    DENIED = "denied"  # Its sender was told that it never came, and has billed it elsewhere.
+
+
+class State(StrEnum):
+    KEPT = "kept"
+    REPLAYED = "replayed"
+    DROPPED = "dropped"
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    digest: bytes
+    time: int
+    form: Form
+    peer: str
+    node: str
+    record_type: str
+    amount: Amount
+    kind: Kind
+    reason: str
+    raw: bytes
+    id: int = 0
+
+    @property
+    def interface(self) -> str:
+        return books.RF if self.form == Form.REQUEST else books.GA
+
+
+_COLUMNS = "digest, time, form, peer, node, record_type, amount, kind, reason, raw"
+_PAGE = 100
+
+
+def known(database: Database, digests: Sequence[bytes]) -> set[bytes]:
+    if not digests or not database.run("SELECT 1 FROM quarantine LIMIT 1"):
+        return set()
+    sql = "SELECT digest FROM quarantine WHERE digest IN (...)"
+    return {digest for (digest,) in database.run_in(sql, digests)}
+
+
+def add(database: Database, items: Sequence[Item]) -> None:
+    rows = [
+        (i.digest, i.time, i.form.value, i.peer, i.node, i.record_type, books.dump_amount(i.amount),
+         i.kind.value, i.reason, i.raw, State.KEPT.value)
+        for i in items
+    ]  # fmt: skip
+    database.insert(f"INSERT INTO quarantine ({_COLUMNS}, state) VALUES (...)", rows)
+
+
+def kept(database: Database) -> Iterator[Item]:
+    """Oldest first, a page at a time."""
+    sql = (
+        f"SELECT {_COLUMNS}, id FROM quarantine WHERE state = 'kept' AND id > ? ORDER BY id LIMIT ?"
+    )
+    last = 0
+    while rows := database.run(sql, last, _PAGE):
+        yield from map(_item, rows)
+        last = rows[-1][-1]
+
+
+def find(database: Database, ids: Sequence[int]) -> list[Item]:
+    sql = f"SELECT {_COLUMNS}, id FROM quarantine WHERE state = 'kept' AND id IN (...)"
+    return sorted(map(_item, database.run_in(sql, ids)), key=lambda item: item.id)
+
+
+def settle(database: Database, ids: Sequence[int], state: State, remark: str = "") -> None:
+    sql = "UPDATE quarantine SET state = ?, remark = ? WHERE id IN (...)"
+    database.run_in(sql, ids, state.value, remark)
+
+
+def dropped(database: Database) -> list[tuple[Item, str]]:
+    """With who dropped each, when and why."""
+    sql = f"SELECT {_COLUMNS}, id, remark FROM quarantine WHERE state = 'dropped' ORDER BY id"
+    return [(_item(row[:-1]), row[-1]) for row in database.run(sql)]
+
+
+def _item(row: Row) -> Item:
+    digest, time, form, peer, node, record_type, amount, kind, *rest = row
+    amount = books.load_amount(amount)
+    return Item(digest, time, Form(form), peer, node, record_type, amount, Kind(kind), *rest)

@@ -1,0 +1,53 @@
+"""Moving a ledger from SQLite into PostgreSQL."""
+
+from celltally.collector.ledger import files, schema
+from celltally.errors import UsageError
+from celltally.storage.database import Database
+
+_PAGE = 5000
+
+
+def migrate(source: Database, target: Database) -> dict[str, int]:
+    """Returns the rows of each table. It may be run again after any failure.
+
+    The source is retired first, so that there is never a moment with two ledgers in service.
+    """
+    is_done = files.ledger_id(target) == files.ledger_id(source)
+    with target.transaction():
+        if not is_done and target.run("SELECT 1 FROM tallies LIMIT 1"):
+            raise UsageError(target.place, "it already holds a ledger", "give an empty database")
+        with source.transaction():
+            source.run(
+                "INSERT INTO meta VALUES ('moved_to', ?) ON CONFLICT DO NOTHING", target.place
+            )
+        if is_done:
+            return {}
+        target.run("SET LOCAL idle_in_transaction_session_timeout = '10min'")
+        counts = {table: _copy(source, target, table) for table in schema.TABLE_NAMES}
+        target.run("DELETE FROM meta WHERE name = 'moved_to'")
+        for table in ("requests", "packets", "files", "quarantine"):
+            target.run(f"SELECT setval({_sequence(table)}, max(id)) FROM {table}")
+        # Billing knows a record by its id, so those of records that have left are not used again.
+        for (last,) in source.run("SELECT seq FROM sqlite_sequence WHERE name = 'waiting'"):
+            target.run(f"SELECT setval({_sequence('waiting')}, ?)", last)
+    return counts
+
+
+def _sequence(table: str) -> str:
+    return f"pg_get_serial_sequence('{table}', 'id')"
+
+
+def _copy(source: Database, target: Database, table: str) -> int:
+    columns = source.run(f"SELECT name, pk FROM pragma_table_info('{table}')")
+    key = [name for name, place in sorted(columns, key=lambda column: column[1]) if place]
+    places = [[name for name, _ in columns].index(name) for name in key]
+    order, marks = ", ".join(key), ", ".join("?" * len(key))
+    target.run(f"DELETE FROM {table}")
+    count = 0
+    rows = source.run(f"SELECT * FROM {table} ORDER BY {order} LIMIT {_PAGE}")
+    while rows:
+        target.insert(f"INSERT INTO {table} VALUES (...)", rows)
+        count += len(rows)
+        sql = f"SELECT * FROM {table} WHERE ({order}) > ({marks}) ORDER BY {order} LIMIT {_PAGE}"
+        rows = source.run(sql, *(rows[-1][place] for place in places))
+    return count

@@ -1,0 +1,1 @@
+"""Where finished records go: files, SFTP, Ga, or straight into billing."""

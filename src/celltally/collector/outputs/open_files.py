@@ -1,0 +1,121 @@
+# Kernel: compiled by mypyc.
+"""Waiting records, sorted into the files that they will make.
+
+A file is built as its records come, so closing it is brief and holds up no answers. Nothing here
+is durable: the records stay in the store until their file is ready.
+"""
+
+from __future__ import annotations
+
+from typing import Final
+
+from celltally.records import catalogue
+from celltally.records.record_type import Amount
+from celltally.settings import Settings
+from celltally.storage.database import Row
+from celltally.wire import cdr_file
+from celltally.wire.cdr_file import CDR_HEADER_SIZE, HEADER_SIZE, Closure
+from celltally.wire.release import Release
+
+COLUMNS: Final = (
+    "id, time, stream, edition, interface, node, record_type, inputs, source, part, record"
+)
+
+
+class OpenFile:
+    """The records of one stream and one release, from `first_id` to `last_id`."""
+
+    def __init__(self, stream: str, edition: int, first_id: int, opened: int) -> None:
+        self.stream = stream
+        self.edition = edition
+        self.first_id = self.last_id = first_id
+        self.opened = self.appended = opened
+        self.size = HEADER_SIZE  # At most.
+        self.links: list[tuple[bytes, int]] = []  # Each record's source and part.
+        self.amounts: dict[tuple[str, str, int], Amount] = {}  # By interface, node and recordType.
+        self._release = Release.of_edition(edition)
+        self._header_tails: dict[int, bytes] = {}
+        self._cdrs: list[bytes] = []
+
+    def add(self, number: int, record: bytes, amount: Amount) -> None:
+        tail = self._header_tails.get(number)
+        if tail is None:
+            ts_number = catalogue.place(number)[0]
+            tail = self._header_tails[number] = cdr_file.cdr_header_tail(self._release, ts_number)
+        self._cdrs.append(b"%b%b%b" % (len(record).to_bytes(2, "big"), tail, record))
+        self.size += CDR_HEADER_SIZE + len(record)
+        record_type = catalogue.BY_NUMBER.get(number)
+        if record_type is not None:
+            record_type.measure(record, amount)
+
+    def encode(self, sequence: int, closure: Closure, node_address: str) -> bytes:
+        body = b"".join(self._cdrs)
+        header = cdr_file.file_header(
+            [self._release],
+            len(self._cdrs),
+            len(body),
+            sequence=sequence,
+            closure=closure,
+            opened=self.opened,
+            appended=self.appended,
+            node_address=node_address,
+        )
+        return header + body
+
+
+class OpenFiles:
+    def __init__(self, settings: Settings) -> None:
+        self.last_id = 0
+        self.open: dict[tuple[str, int], OpenFile] = {}
+        self._editions: dict[tuple[str, str, str], int] = {}  # Each sender's latest, by stream.
+        self._record_limit: int = settings.files.record_limit
+        self._size_limit: int = settings.files.size_limit
+        self._age_limit: int = settings.files.age_limit
+
+    def add(self, rows: list[Row]) -> list[tuple[OpenFile, Closure]]:
+        """Take rows of COLUMNS, in order. Returns the lanes that they fill."""
+        full: list[tuple[OpenFile, Closure]] = []
+        for row in rows:
+            id, time, stream, edition, interface, node, number, inputs, source, part, record = row
+            lane = self.open.get((stream, edition))
+            if lane is not None and lane.size + CDR_HEADER_SIZE + len(record) > self._size_limit:
+                full.append(self._close(lane, Closure.SIZE_LIMIT))
+                lane = None
+            if lane is None:
+                lane = self.open[stream, edition] = OpenFile(stream, edition, id, time)
+            amount = lane.amounts.get((interface, node, number))
+            if amount is None:
+                amount = lane.amounts[interface, node, number] = Amount()
+            amount.count += inputs
+            lane.add(number, record, amount)
+            lane.links.append((source, part))
+            lane.appended = time
+            lane.last_id = self.last_id = id
+            self._editions[stream, interface, node] = edition
+            if len(lane.links) >= self._record_limit:
+                full.append(self._close(lane, Closure.COUNT_LIMIT))
+            elif lane.size >= self._size_limit:
+                full.append(self._close(lane, Closure.SIZE_LIMIT))
+        return full
+
+    def due(self, now: int, flush: Closure | None) -> list[tuple[OpenFile, Closure]]:
+        """The lanes to close though they are not full. With `flush`, that is all of them."""
+        due: list[tuple[OpenFile, Closure]] = []
+        for lane in list(self.open.values()):
+            if self._is_superseded(lane):
+                due.append(self._close(lane, Closure.RELEASE_CHANGE))
+            elif now - lane.opened >= self._age_limit:
+                due.append(self._close(lane, Closure.OPEN_TIME_LIMIT))
+            elif flush is not None:
+                due.append(self._close(lane, flush))
+        if not self.open:
+            self._editions.clear()
+        return due
+
+    def _is_superseded(self, lane: OpenFile) -> bool:
+        """One of its senders has gone on to another release."""
+        latest = {self._editions[lane.stream, key[0], key[1]] for key in lane.amounts}
+        return latest != {lane.edition}
+
+    def _close(self, lane: OpenFile, closure: Closure) -> tuple[OpenFile, Closure]:
+        return self.open.pop((lane.stream, lane.edition)), closure

@@ -1,0 +1,39 @@
+"""Removes old files from the archive, but only those that have reached billing."""
+
+from celltally.collector.ledger import deliveries
+from celltally.collector.ledger.files import File
+from celltally.errors import StorageError
+from celltally.settings import Settings
+from celltally.storage.database import Database
+
+_STEP = 100
+
+
+def remove_delivered(database: Database, settings: Settings, now: int) -> bool:
+    """Returns whether there is more to do."""
+    if not settings.retention.archive:
+        return False
+    done: list[File] = []
+    try:
+        for file in deliveries.older_than(database, now - settings.retention.archive):
+            if len(done) < _STEP and _is_delivered(database, settings, file):
+                done.append(file)
+        # Marked first: a copy left over by a crash is harmless, and a missing one is an alarm.
+        if done:
+            deliveries.mark_removed(database, done)
+        for file in done:
+            for top in ("out", "archive"):
+                (settings.data / top / file.stream / file.name).unlink(missing_ok=True)
+    except OSError as error:
+        raise StorageError(
+            str(error.filename), f"cannot tidy: {error.strerror}", "check it"
+        ) from None
+    return len(done) == _STEP
+
+
+def _is_delivered(database: Database, settings: Settings, file: File) -> bool:
+    """Pushed to every destination; or, with none, taken from `out/`."""
+    if settings.delivery:
+        return deliveries.reached(database, file) >= settings.delivery.keys()
+    folder = settings.data / "out" / file.stream
+    return folder.is_dir() and not (folder / file.name).exists()

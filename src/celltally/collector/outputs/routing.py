@@ -1,0 +1,110 @@
+"""Where a collector's finished records go: into files, over Ga, or straight into billing."""
+
+import asyncio
+import logging
+import os
+import time
+from collections.abc import AsyncIterator, Iterator
+from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
+from pathlib import Path
+
+from celltally.collector import data_folder
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.outputs import billing_feed
+from celltally.collector.outputs.forwarding import LedgerOutbox, stranded
+from celltally.collector.outputs.publisher import Publisher
+from celltally.errors import StorageError
+from celltally.senders.ga_worker import GaWorker
+from celltally.settings import Settings
+from celltally.text import counted
+from celltally.wire.cdr_file import Closure
+
+log = logging.getLogger(__name__)
+
+_POLL = 0.1  # Seconds between looks for records to forward.
+_LAST_CHANCE = 2.0  # Seconds of forwarding after the collector has stopped.
+
+
+@asynccontextmanager
+async def running(ledger: Ledger) -> AsyncIterator[None]:
+    """Entered before the collector listens, and left after its last `flush`."""
+    if not ledger.settings.output.cgf:
+        if left := stranded(ledger.database):
+            log.warning("%s wait for a CGF; set output.cgf again", counted(left, "record"))
+        _taker(ledger.settings)  # A callback that cannot be loaded must stop the start.
+        yield
+        return
+    with _forwarding(ledger, wait=True):
+        yield
+        if left := await asyncio.to_thread(forward, ledger, _LAST_CHANCE):
+            log.warning("%s will be forwarded at the next start", counted(left, "record"))
+
+
+class Outlet:
+    """For whoever publishes again and again. The collector and `flush` take turns at it."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._publisher = Publisher(ledger.database, ledger.settings)
+
+    def publish(self, now: int, flush: Closure | None = None) -> list[Path]:
+        """Returns the new CDR files."""
+        settings = self._ledger.settings
+        if settings.output.cgf:
+            return []
+        with _locked(settings.data / "publisher.lock", wait=True):
+            if take := _taker(settings):
+                billing_feed.feed(self._ledger.database, take, now)
+                return []
+            return self._publisher.publish(now, flush)
+
+
+def flush(ledger: Ledger, closure: Closure) -> list[Path]:
+    return Outlet(ledger).publish(int(time.time()), closure)
+
+
+def forward(ledger: Ledger, timeout: float) -> int:
+    """Wait for Ga to take all finished records, and return how many it has not.
+
+    If no collector is forwarding them, that is done here.
+    """
+    if not ledger.settings.output.cgf:
+        return 0
+    outbox, end = LedgerOutbox(ledger.database), time.monotonic() + timeout
+    with ExitStack() as stack:
+        with suppress(BlockingIOError):
+            stack.enter_context(_forwarding(ledger, wait=False))
+        while not outbox.is_empty() and time.monotonic() < end:
+            time.sleep(_POLL / 4)
+    return outbox.pending()
+
+
+def _taker(settings: Settings) -> billing_feed.Take | None:
+    if settings.output.jsonl:
+        return billing_feed.JsonLines(settings.data / settings.output.jsonl)
+    return billing_feed.callback(settings.output.callback) if settings.output.callback else None
+
+
+@contextmanager
+def _forwarding(ledger: Ledger, wait: bool) -> Iterator[None]:
+    to = ledger.settings.output
+    with _locked(ledger.settings.data / "forwarder.lock", wait):
+        outbox = LedgerOutbox(ledger.database)
+        with GaWorker(outbox, to.cgf, to.cgf_source, to.cgf_window, to.cgf_timeout, _POLL):
+            yield
+
+
+@contextmanager
+def _locked(path: Path, wait: bool) -> Iterator[None]:
+    try:
+        lock = data_folder.take_lock(path, wait)
+    except BlockingIOError:
+        raise
+    except OSError as error:
+        raise StorageError(
+            str(path), f"cannot lock: {error.strerror}", "check the folder"
+        ) from None
+    try:
+        yield
+    finally:
+        os.close(lock)

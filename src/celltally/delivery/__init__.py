@@ -1,1 +1,0 @@
-"""Moves stored data on: into files, and to other nodes."""

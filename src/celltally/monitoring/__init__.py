@@ -1,0 +1,23 @@
+"""Monitoring Event charging for an MME, an SGSN or an IWK-SCEF. docs/embedding/monitoring.md is its manual."""
+
+from celltally.monitoring.events import (
+    Cause,
+    Configuration,
+    Failure,
+    Location,
+    NotApplicable,
+    NotMonitored,
+)
+from celltally.monitoring.node import ChargingNode
+from celltally.senders.spool import SpoolFull
+
+__all__ = [
+    "Cause",
+    "ChargingNode",
+    "Configuration",
+    "Failure",
+    "Location",
+    "NotApplicable",
+    "NotMonitored",
+    "SpoolFull",
+]

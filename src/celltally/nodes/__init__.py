@@ -1,1 +1,0 @@
-"""What triggers charging. A node is given `now` and an event, and returns what to send."""

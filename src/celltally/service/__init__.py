@@ -1,1 +1,0 @@
-"""The daemon: configuration, listeners and batching round the ledger."""

@@ -1,0 +1,45 @@
+"""What the ledger asks of a database. Every failure is a StorageError.
+
+Writers take turns, so what a transaction has read stays true. RETURNING is not used: the SQLite of
+RHEL 9 lacks it.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, Protocol
+
+from celltally.storage.committer import WhileSyncing
+
+Row = tuple[Any, ...]
+
+
+class Database(Protocol):
+    place: str  # How messages name it.
+    collector_id: str  # Which of the collectors that share it we are; empty if it is not shared.
+
+    def transaction(self, while_syncing: WhileSyncing = None) -> AbstractContextManager[None]:
+        """All or nothing, and on disk when the block ends. `while_syncing` may run during the commit."""
+
+    def snapshot(self) -> AbstractContextManager[None]:
+        """Reads that agree with each other, and hold no other process up."""
+
+    def run(self, sql: str, *parameters: object) -> list[Row]:
+        """One statement, with `?` for each parameter."""
+
+    def run_in(self, sql: str, values: Sequence[object], *parameters: object) -> list[Row]:
+        """A statement whose last parameter, written `IN (...)`, is any number of values."""
+
+    def insert(self, sql: str, rows: Sequence[Row]) -> None:
+        """A statement in which `VALUES (...)` stands for any number of rows."""
+
+    def close(self) -> None: ...
+
+
+def scan(database: Database, table: str, columns: str, before_all: object) -> Iterator[Row]:
+    """A whole table, a page at a time. The first column is its key."""
+    key = columns.partition(",")[0]
+    sql = f"SELECT {columns} FROM {table} WHERE {key} > ? ORDER BY {key} LIMIT 1000"
+    last = before_all
+    while rows := database.run(sql, last):
+        yield from rows
+        last = rows[-1][0]

@@ -1,0 +1,156 @@
+"""The ledger in one SQLite file."""
+
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import lru_cache
+from itertools import chain
+from pathlib import Path
+from typing import TypeVar
+
+from celltally.collector.ledger import schema
+from celltally.errors import CelltallyError, StorageError, UsageError
+from celltally.storage.committer import Committer, WhileSyncing
+from celltally.storage.database import Row
+
+T = TypeVar("T")
+
+_OLDEST = (3, 32)  # Before it, a statement takes only 999 parameters.
+_MOST_ROWS = 256  # In one statement.
+_LOCK_WAIT = 10.0  # Seconds, for another process such as `flush`.
+
+# This changes no value. Without it the module searches every BLOB for an adapter, at length.
+sqlite3.register_adapter(bytes, bytes.__bytes__)
+
+
+class Sqlite:
+    """One connection, which threads take in turn."""
+
+    def __init__(self, path: Path) -> None:
+        if sqlite3.sqlite_version_info < _OLDEST:
+            remedy = "use one with {}.{} or later".format(*_OLDEST)
+            raise UsageError(str(path), f"this Python has SQLite {sqlite3.sqlite_version}", remedy)
+        self.place = str(path)
+        self.collector_id = ""
+        self._lock = threading.RLock()
+        self._committer = Committer()
+        try:
+            if not path.exists():
+                path.touch(0o640)
+            if not os.access(path, os.R_OK | os.W_OK):
+                raise PermissionError(0, "it cannot be written")
+            self._connection = sqlite3.connect(
+                path,
+                timeout=_LOCK_WAIT,
+                isolation_level=None,
+                check_same_thread=False,
+                cached_statements=512,
+            )
+        except (OSError, sqlite3.Error) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            remedy = "check the folder and its permissions"
+            raise UsageError(self.place, f"cannot open the store: {cause}", remedy) from None
+        try:
+            self._prepare()
+        except CelltallyError:
+            self.close()
+            raise
+
+    def _prepare(self) -> None:
+        """A file that is not ours, or is newer, is refused before anything is written to it."""
+        tables = self._tables()
+        if tables and "sessions" not in tables:
+            raise UsageError(self.place, "this is not a celltally store", "use another data folder")
+        if tables:
+            schema.check_format(self)
+        self.run("PRAGMA journal_mode = WAL")
+        self.run("PRAGMA synchronous = FULL")
+        # Some builds would write zeros over all that is pruned.
+        self.run("PRAGMA secure_delete = OFF")
+        # In KiB. More would only hold requests that are not read again.
+        self.run("PRAGMA cache_size = -8192")
+        self.run("PRAGMA journal_size_limit = 67108864")
+        if not tables:
+            with self.transaction():
+                if not self._tables():
+                    schema.create(self)
+
+    def _tables(self) -> list[str]:
+        return [name for (name,) in self.run("SELECT name FROM sqlite_master WHERE type = 'table'")]
+
+    def transaction(self, while_syncing: WhileSyncing = None) -> AbstractContextManager[None]:
+        return self._between("BEGIN IMMEDIATE", while_syncing)
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        with (
+            self._lock,
+            nullcontext() if self._connection.in_transaction else self._between("BEGIN"),
+        ):
+            yield
+
+    @contextmanager
+    def _between(self, begin: str, while_syncing: WhileSyncing = None) -> Iterator[None]:
+        with self._lock:
+            self.run(begin)
+            try:
+                yield
+                # Not run("COMMIT"), which would need the GIL again before the sync had begun.
+                self._committer.run(self._connection.commit, while_syncing)
+            except sqlite3.DatabaseError as error:
+                raise self._explained(error) from None
+            finally:
+                if self._connection.in_transaction:
+                    self.run("ROLLBACK")
+
+    def run(self, sql: str, *parameters: object) -> list[Row]:
+        with self._lock:
+            try:
+                return self._connection.execute(sql, parameters).fetchall()
+            except sqlite3.DatabaseError as error:
+                raise self._explained(error) from None
+
+    def _explained(self, error: sqlite3.DatabaseError) -> Exception:
+        if type(error) is sqlite3.DatabaseError:  # Corrupt, or no database at all.
+            return StorageError(
+                self.place, f"the store is damaged: {error}", "restore it from a backup"
+            )
+        if isinstance(error, sqlite3.OperationalError):
+            return StorageError(
+                self.place, f"the store failed: {error}", "check its disk and permissions"
+            )
+        return error
+
+    def run_in(self, sql: str, values: Sequence[object], *parameters: object) -> list[Row]:
+        rows: list[Row] = []
+        for chunk in _chunks(values):
+            rows += self.run(_spelt_out(sql, 0, len(chunk)), *parameters, *chunk)
+        return rows
+
+    def insert(self, sql: str, rows: Sequence[Row]) -> None:
+        # Many rows to a statement, not executemany, which gives the GIL up for every row.
+        for chunk in _chunks(rows):
+            self.run(_spelt_out(sql, len(rows[0]), len(chunk)), *chain.from_iterable(chunk))
+
+    def close(self) -> None:
+        with self._lock:
+            self._committer.close()
+            self._connection.close()
+
+
+def _chunks(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    """Sizes are multiples of 16, or below it, so that few statements need preparing."""
+    at = 0
+    while left := len(items) - at:
+        size = min(left - left % 16 or left, _MOST_ROWS)
+        yield items[at : at + size]
+        at += size
+
+
+@lru_cache(maxsize=512)
+def _spelt_out(sql: str, columns: int, rows: int) -> str:
+    if not columns:
+        return sql.replace("(...)", f"({','.join('?' * rows)})")
+    return sql.replace("(...)", ",".join([f"({','.join('?' * columns)})"] * rows))

@@ -1,1 +1,0 @@
-"""The durable ledger: its rules are written once, in SQL, over a `Database`."""

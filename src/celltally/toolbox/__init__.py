@@ -1,0 +1,1 @@
+"""Tools for CDR files, ours or any vendor's."""

@@ -1,0 +1,1 @@
+"""Records as JSON Lines, CSV and Parquet."""

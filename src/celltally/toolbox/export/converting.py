@@ -1,0 +1,115 @@
+"""Turns the records of files into JSON Lines, CSV or pieces of Arrow, on all cores."""
+
+import pickle
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from typing import IO, TYPE_CHECKING, TypeVar
+
+from celltally.text import counted
+from celltally.toolbox import workers
+from celltally.toolbox.export import text_formats
+from celltally.toolbox.export.selection import Selection
+from celltally.toolbox.files import decoding
+from celltally.toolbox.files.decoding import Note, Plain, Record
+from celltally.toolbox.files.framing import Source
+from celltally.toolbox.files.reading import Reader
+
+if TYPE_CHECKING:
+    from celltally.toolbox.export.arrow import Piece
+
+_TEXT_JOB = 1 << 17  # Octets of records. Their text may be ten times as long.
+_ARROW_JOB = 1 << 21  # Each job makes hundreds of arrays, so fewer are better.
+
+Job = list[tuple[Source, Plain]]
+Result = TypeVar("Result")
+
+
+class Export:
+    def __init__(self, reader: Reader, selection: Selection, processes: int = 1) -> None:
+        self._reader = reader
+        self._selection = selection
+        self._processes = processes
+
+    def json_lines(self, out: IO[bytes]) -> None:
+        def render(batches: Iterable[list[Record]]) -> bytes:
+            return b"".join(map(text_formats.json_lines, self._rows(batches)))
+
+        out.writelines(self._run(render, _TEXT_JOB))
+
+    def csv(self, out: IO[bytes]) -> None:
+        """With no fields chosen, the columns are those that occur: the rows wait on disk."""
+        if fields := self._selection.fields:
+
+            def render(batches: Iterable[list[Record]]) -> bytes:
+                rows = (list(row.values()) for rows in self._rows(batches) for row in rows)
+                return text_formats.csv_lines(rows)
+
+            out.write(text_formats.csv_lines([fields]))
+            out.writelines(self._run(render, _TEXT_JOB))
+            return
+        names = {"_type": None}
+        count = 0
+        with tempfile.TemporaryFile() as spool:
+            for found, cells in self._run(self._cells, _TEXT_JOB):
+                names |= found
+                spool.write(cells)
+                count += 1
+            spool.seek(0)
+            header = sorted(names, key=lambda name: name != "_type" and name.startswith("_"))
+            out.write(text_formats.csv_lines([header]))
+            for _ in range(count):
+                out.write(text_formats.safe_lines(map(r.get, header) for r in pickle.load(spool)))
+
+    def pieces(self, by_day: bool = False) -> Iterator["Piece"]:
+        from celltally.toolbox.export import arrow
+
+        too_large = 0
+        for pieces in self._run(lambda b: arrow.pieces(b, self._selection, by_day), _ARROW_JOB):
+            too_large += sum(piece.too_large for piece in pieces)
+            yield from pieces
+        if too_large:
+            numbers = counted(too_large, "number")
+            self._reader.on_warning(f"{numbers} of more than 64 bits: null, and kept in _unknown")
+
+    def _rows(self, batches: Iterable[list[Record]]) -> Iterator[list[Record]]:
+        return (self._selection.rows(self._selection.wanted(batch)) for batch in batches)
+
+    def _cells(self, batches: Iterable[list[Record]]) -> tuple[dict[str, None], bytes]:
+        cells = [
+            {name: text_formats.cell(value) for name, value in row.items()}
+            for rows in self._rows(batches)
+            for row in rows
+        ]
+        return dict.fromkeys(name for row in cells for name in row), pickle.dumps(cells)
+
+    def _run(
+        self, render: Callable[[Iterable[list[Record]]], Result], size: int
+    ) -> Iterator[Result]:
+        def work(job: Job) -> tuple[Result, list[list[Note]], list[Source]]:
+            notes: list[list[Note]] = [[] for _ in job]
+            result = render(
+                decoding.decode(source.name, decoding.from_plain(plain), noted)
+                for (source, plain), noted in zip(job, notes, strict=True)
+            )
+            return result, notes, [source for source, _ in job]
+
+        with closing(workers.in_order(work, self._jobs(size), self._processes)) as results:
+            for result, notes, sources in results:
+                for source, noted in zip(sources, notes, strict=True):
+                    self._reader.tell(source, noted)
+                yield result
+
+    def _jobs(self, size: int) -> Iterator[Job]:
+        job: Job = []
+        octets = 0
+        for scan in self._reader.scans():
+            for batch in scan.batches():
+                plain = decoding.to_plain(batch)
+                job.append((scan.source(), plain))
+                octets += sum(map(len, plain[2]))
+                if octets >= size:
+                    yield job
+                    job, octets = [], 0
+        if job:
+            yield job

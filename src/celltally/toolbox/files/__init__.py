@@ -1,0 +1,1 @@
+"""Reading and writing any vendor's CDR file."""

@@ -1,0 +1,1 @@
+"""Volumes counted from a packet capture."""

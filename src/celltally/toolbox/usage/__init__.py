@@ -1,0 +1,1 @@
+"""Totals of usage, and the joining of records that describe one bearer."""

@@ -1,0 +1,134 @@
+"""Records in a scratch DuckDB database, each once. What outgrows memory goes to disk."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from celltally.errors import DataError, StorageError, UsageError
+from celltally.text import counted
+from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.usage.flattening import COLUMNS, Facts
+
+_BATCH_ROWS = 50_000
+_MIB_PER_THREAD = 256  # Each thread's joins and sorts need room that cannot be spilled.
+_MAX_REPEAT_NOTICES = 20
+_TEXT = {
+    *("type", "imsi", "msisdn", "subscriber", "apn", "node", "service", "source", "day", "hour"),
+    *("pgw_address", "sgw_address", "enb_address", "chargeable_party", "monitoring_type"),
+}
+_ARROW_TYPES = {"TEXT": pa.string(), "BLOB": pa.binary(), "BOOLEAN": pa.bool_()}
+
+
+@contextmanager
+def scratch(memory_mib: int) -> Iterator[Warehouse]:
+    with tempfile.TemporaryDirectory(prefix="celltally-") as folder:
+        settings: dict[str, Any] = {
+            "memory_limit": f"{memory_mib}MiB",
+            "threads": max(1, min(os.cpu_count() or 1, memory_mib // _MIB_PER_THREAD)),
+            "temp_directory": folder,
+            "autoinstall_known_extensions": False,
+        }
+        try:
+            with duckdb.connect(config=settings) as connection:
+                connection.execute("SET enable_progress_bar = false")
+                yield Warehouse(connection)
+        except duckdb.OutOfMemoryException:
+            remedy = "raise it, or free some disk in TMPDIR"
+            raise UsageError(f"--memory {memory_mib}", "the work does not fit", remedy) from None
+        except duckdb.IOException as error:
+            raise StorageError(folder, str(error), "set TMPDIR to a disk with room") from None
+        except RuntimeError as error:  # How DuckDB passes on Ctrl-C.
+            raise (KeyboardInterrupt if "interrupted" in str(error) else error) from None
+
+
+class Warehouse:
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._connection = connection
+        self._types: dict[str, dict[str, str]] = {}
+
+    def load(self, reader: Reader, facts: Facts) -> None:
+        """Fill the tables of `facts`, drop repeated records, and find each one's bearer."""
+        for table, columns in COLUMNS.items():
+            self.create(table, columns.split())
+        names = []
+        for scan in reader.scans():
+            names.append(scan.name)
+            for found in scan:
+                if (record := reader.decode(scan, found)) is None:
+                    continue
+                digest = hashlib.blake2b(found.record, digest_size=16).digest()
+                if unreadable := facts.add(record, digest, len(names) - 1):
+                    place = scan.place(found.index, found.offset)
+                    cause = f"{unreadable[0]} does not hold a volume that can be read"
+                    reader.damage(DataError(place, cause, "the totals leave it out"))
+                if sum(map(len, facts.rows.values())) > _BATCH_ROWS:
+                    self._store(facts)
+        self._store(facts)
+        self._drop_repeats(names, reader.on_warning)
+        self.run("bearers.sql")
+
+    def create(self, table: str, columns: list[str]) -> None:
+        self._types[table] = types = {name: _type(name) for name in columns}
+        declarations = ", ".join(f"{name} {type}" for name, type in types.items())
+        self._connection.execute(f"CREATE TABLE {table} ({declarations})")
+
+    def insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
+        if rows:
+            types = self._types[table]
+            arrays = list(map(_array, zip(*rows, strict=True), types.values()))
+            self._connection.from_arrow(pa.table(arrays, list(types))).insert_into(table)
+
+    def run(self, script: str, **fragments: str) -> None:
+        """`fragments` are SQL from this package, never a user's text."""
+        text = (files(__package__) / "sql" / script).read_text(encoding="utf-8")
+        self._connection.execute(Template(text).substitute(fragments))
+
+    def rows(self, query: str) -> Iterator[tuple[Any, ...]]:
+        self._connection.execute(query)
+        while rows := self._connection.fetchmany(4096):
+            yield from rows
+
+    def _store(self, facts: Facts) -> None:
+        for table, rows in facts.rows.items():
+            self.insert(table, rows)
+            rows.clear()
+
+    def _drop_repeats(self, names: list[str], warn: Callable[[str], None]) -> None:
+        self.run("repeats.sql")
+        untold = 0
+        query = (
+            "SELECT file, original, count(DISTINCT digest) FROM repeats GROUP BY ALL ORDER BY ALL"
+        )
+        for index, (file, original, count) in enumerate(self.rows(query)):
+            if index < _MAX_REPEAT_NOTICES:
+                records = counted(count, "duplicate record")
+                warn(f"{names[file]}: {records}, first read from {names[original]}, counted once")
+            else:
+                untold += count
+        if untold:
+            warn(f"other files: {counted(untold, 'duplicate record')}, counted once")
+
+
+def _type(column: str) -> str:
+    if column.endswith(("uplink", "downlink")):
+        return "HUGEINT"  # One container may hold 64 bits.
+    if column in _TEXT:
+        return "TEXT"
+    return {"digest": "BLOB", "is_last": "BOOLEAN"}.get(column, "BIGINT")
+
+
+def _array(values: Sequence[object], type: str) -> pa.Array:
+    try:
+        return pa.array(values, _ARROW_TYPES.get(type, pa.int64()))
+    except OverflowError:  # Arrow has no wider integer, so DuckDB reads these from text.
+        return pa.array([None if value is None else str(value) for value in values])

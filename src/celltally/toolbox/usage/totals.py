@@ -1,0 +1,109 @@
+"""The two questions about volume: `usage` and `correlate`. The queries are in `sql/`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+from typing import TYPE_CHECKING, Any
+
+from celltally.text import counted
+from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.usage.flattening import Facts
+
+if TYPE_CHECKING:
+    from celltally.toolbox.usage.scratch_database import Warehouse
+
+KEYS: dict[str, type] = {
+    "imsi": str,
+    "msisdn": str,
+    "subscriber": str,
+    "apn": str,
+    "charging_id": int,
+    "rating_group": int,
+    "sdf": int,
+    "rat": int,
+    "node": str,
+    "day": str,
+    "hour": str,
+    "service": str,
+    "chargeable_party": str,
+    "monitoring_type": str,
+}
+STATUSES = ("matched", "missing_report", "orphan", "excess")
+
+_VOLUMES: dict[str, type] = {
+    "uplink": int,
+    "downlink": int,
+    "secondary_uplink": int,
+    "secondary_downlink": int,
+    "primary_uplink": int,
+    "primary_downlink": int,
+    "primary_basis": str,
+}
+_BEARER: dict[str, type] = {"imsi": str, "pgw_address": str, "charging_id": int}
+_FINDINGS: dict[str, type] = {
+    "signalling_uplink": int,
+    "signalling_downlink": int,
+    "status": str,
+    "detail": str,
+}
+_PERIOD_S = 900  # Every time zone is a whole number of these from UTC.
+
+
+@dataclass
+class Result:
+    """Rows that stay in the warehouse until they are read."""
+
+    warehouse: Warehouse
+    columns: dict[str, type]
+    order: list[str]
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        columns, order = ", ".join(self.columns), ", ".join(self.order)
+        return self.warehouse.rows(f"SELECT {columns} FROM result ORDER BY {order}")
+
+    def without_empty_columns(self) -> Result:
+        counts = ", ".join(f"count({name})" for name in self.columns)
+        [filled] = self.warehouse.rows(f"SELECT {counts} FROM result")
+        columns = {
+            name: kind
+            for (name, kind), count in zip(self.columns.items(), filled, strict=True)
+            if count or name in self.order or not any(filled)
+        }
+        return Result(self.warehouse, columns, self.order)
+
+    def counts(self, column: str) -> dict[str, int]:
+        return dict(self.warehouse.rows(f"SELECT {column}, count(*) FROM result GROUP BY ALL"))
+
+
+def usage(warehouse: Warehouse, reader: Reader, by: Sequence[str], zone: tzinfo = UTC) -> Result:
+    keys = {key: KEYS[key] for key in by} | {"record_type": str}
+    by_service = "rating_group" in keys or "sdf" in keys
+    warehouse.load(reader, Facts(itemised=True, by_service=by_service))
+    _name_periods(warehouse, zone)
+    fragments = {"keys": ", ".join(keys), "by_service": str(by_service)}
+    warehouse.run("usage.sql", period_s=str(_PERIOD_S), **fragments)
+    [(excesses,)] = warehouse.rows("SELECT count(*) FROM excesses")
+    if excesses:
+        bearers = counted(excesses, "bearer")
+        reader.on_warning(f"secondary volume is above the total for {bearers}; see `correlate`")
+    return Result(warehouse, keys | {"records": int} | _VOLUMES | {"events": int}, list(keys))
+
+
+def correlate(warehouse: Warehouse, reader: Reader, tolerance_percent: float = 0) -> Result:
+    warehouse.load(reader, Facts(itemised=False, by_service=False))
+    warehouse.run("correlate.sql", tolerance_ppm=str(round(tolerance_percent * 10_000)))
+    return Result(warehouse, _BEARER | _VOLUMES | _FINDINGS, [*_BEARER, "status", "detail"])
+
+
+def _name_periods(warehouse: Warehouse, zone: tzinfo) -> None:
+    """The day and the hour, in `zone`, of each period in which something starts."""
+    times = "SELECT started FROM containers UNION SELECT started FROM shares UNION SELECT opened FROM records"
+    query = f"SELECT DISTINCT started // {_PERIOD_S} FROM ({times}) WHERE started IS NOT NULL"
+    periods = []
+    for (period,) in warehouse.rows(query):
+        hour = datetime.fromtimestamp(period * _PERIOD_S, zone).replace(minute=0)
+        periods.append((period, hour.date().isoformat(), hour.isoformat()))
+    warehouse.create("periods", ["period", "day", "hour"])
+    warehouse.insert("periods", periods)

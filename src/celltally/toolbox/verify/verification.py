@@ -1,0 +1,164 @@
+"""Checks files against their headers, records against their tables, and sequences across files."""
+
+import ipaddress
+import os
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from typing import TypeGuard
+
+from celltally.errors import DataError
+from celltally.records import catalogue, values
+from celltally.text import printable
+from celltally.toolbox import summary
+from celltally.toolbox.files.decoding import Record
+from celltally.toolbox.files.framing import Damage, Scan
+from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.files.scanner import Envelope, Found
+from celltally.toolbox.verify import record_checks, sequences
+from celltally.toolbox.verify.record_checks import ERROR, WARNING, Problem
+from celltally.toolbox.verify.sequences import Link, Place, Sequences
+from celltally.wire import cdr_file
+from celltally.wire.cdr_file import FileHeader
+from celltally.wire.release import Release
+
+Finding = tuple[Place, Problem]
+
+_FILE_NAME = re.compile(r"(.*)_-_[0-9]+\.[0-9]{8}_-_[0-9]{4}[+-][0-9]{4}(?:\.([^.]*))?")
+_NO_ADDRESS = b"\xff" * 4 + ipaddress.IPv6Address("::ffff:0.0.0.0").packed
+_ABNORMAL_CLOSURE = 128
+_ENDINGS = ("normalRelease", "abnormalRelease", "cAMELInitCallRelease", "sGWChange",
+            "servingNodeChange", "managementIntervention")  # fmt: skip
+_SESSION_KEYS = ("chargingID", "callReference", "session-Id")
+_GATEWAYS = ("s-GWAddress", "p-GWAddress", "p-GWAddressUsed", "ggsnAddress", "ggsnAddressUsed")
+
+
+class Verification:
+    def __init__(self, reader: Reader, is_complete: bool) -> None:
+        self.records = 0
+        self._reader = reader
+        self._sequences = Sequences(is_complete)
+        self._damage: list[DataError] = []
+        reader.on_damage = self._damage.append
+        reader.on_warning = lambda _: None  # The checks of records say more.
+
+    def findings(self) -> Iterator[Finding]:
+        for scan in self._reader.scans():
+            yield from self._file(scan)
+        yield from self._damages()
+        yield from self._sequences.problems()
+
+    def _file(self, scan: Scan) -> Iterator[Finding]:
+        name = printable(scan.name)
+        warned: set[str] = set()
+        for found in scan:
+            record = self._reader.decode(scan, found)
+            yield from self._damages()
+            if record is None:
+                continue
+            self.records += 1
+            place = Place(name, found.index, found.offset)
+            self._link(record, place)
+            for problem in self._record(record, found, scan):
+                if problem.severity == ERROR or problem.message not in warned:
+                    yield place, problem
+                    if len(warned) < 1000:
+                        warned.add(problem.message)
+        yield from self._damages()
+        for envelope in scan.envelopes:
+            for severity, message in _envelope(envelope):
+                yield Place(name), Problem(severity, "header", message)
+            if envelope.header:
+                self._link_file(name, envelope.header)
+
+    def _damages(self) -> Iterator[Finding]:
+        for error in self._damage:
+            place = Place(printable(error.place))
+            if isinstance(error, Damage):
+                place = Place(printable(error.file), error.index, error.offset)
+            yield place, Problem(ERROR, "damage", error.cause)
+        self._damage.clear()
+
+    def _record(self, record: Record, found: Found, scan: Scan) -> Iterator[Problem]:
+        record_type = values.identify(found.record, found.release)
+        yield from record_checks.problems(record, record_type)
+        header = next((e.header for e in reversed(scan.envelopes) if e.offset < found.offset), None)
+        if header and found.release and not header.lowest <= found.release <= header.highest:
+            stated = f"{header.lowest} to {header.highest}"
+            message = f"a CDR header gives release {found.release}, but the file header {stated}"
+            yield Problem(ERROR, "header", message)
+        # Before Release 6 the records were in other specifications, with other numbers.
+        if record_type and found.ts_number >= 0 and (found.release or Release(0, 0)).number >= 6:
+            expected = catalogue.cdr_header(record_type)[1]
+            if found.ts_number != expected:
+                given = f"the CDR header of {record_type.name} gives TS number {found.ts_number}"
+                yield Problem(WARNING, "header", f"{given}, not {expected}")
+
+    def _link_file(self, name: str, header: FileHeader) -> None:
+        """A node numbers each stream of files by itself, and tells them apart by name."""
+        is_unnumbered = header.node_address == _NO_ADDRESS and header.sequence == 0
+        if header.sequence != cdr_file.UNKNOWN and not is_unnumbered:
+            named = _FILE_NAME.match(os.path.basename(name).removesuffix(".gz"))
+            words = ["files of", _address(header.node_address), *(named.groups() if named else ())]
+            series = " ".join(filter(None, words))
+            self._sequences.add(sequences.FILE, series, Link(header.sequence, name))
+
+    def _link(self, record: Record, place: Place) -> None:
+        node = printable(summary.node_of(record) or "with no name")
+        local = record.get("localSequenceNumber", record.get("localRecordSequenceNumber"))
+        if _is_number(local):
+            self._sequences.add(sequences.NODE, f"node {node}", Link(local, *place))
+        key = next((name for name in _SESSION_KEYS if name in record), None)
+        number = record.get("recordSequenceNumber", record.get("sequenceNumber"))
+        if number is None and key == "chargingID":
+            number = 1
+        if key is None or not _is_number(number):
+            return
+        names = [key, "servedIMSI", *_GATEWAYS, "role-of-Node"]
+        identity = ", ".join(f"{name} {record[name]}" for name in names if name in record)
+        time = summary.time_of(record)
+        link = Link(
+            number,
+            *place,
+            datetime.fromisoformat(time).timestamp() if time else 0,
+            "recordSequenceNumber" not in record or record.get("causeForRecClosing") in _ENDINGS,
+            *_excesses(record),
+        )
+        series = printable(f"{record['_type']} of {node}, {identity}")
+        self._sequences.add(sequences.BEARER, series, link)
+
+
+def _is_number(value: object) -> TypeGuard[int]:
+    return isinstance(value, int) and value < 1 << 63
+
+
+def _excesses(record: Record) -> Iterator[float]:
+    reports = record.get("listOfRANSecondaryRATUsageReports", ())
+    totals = summary.volumes(record)
+    for name, total in zip(("dataVolumeUplink", "dataVolumeDownlink"), totals, strict=True):
+        parts = [report.get(name) for report in reports if isinstance(report, dict)]
+        yield float(sum(part for part in parts if isinstance(part, int)) - (total or 0))
+
+
+def _envelope(envelope: Envelope) -> Iterator[tuple[str, str]]:
+    """The reader has already reported a file that has less than it should."""
+    if not envelope.is_damaged:
+        if 0 <= envelope.count != envelope.found:
+            yield ERROR, f"the file says {envelope.count} records, but has {envelope.found}"
+        if envelope.header and 0 <= envelope.end != envelope.found_end:
+            stated, size = envelope.end - envelope.offset, envelope.found_end - envelope.offset
+            yield ERROR, f"the header gives a file length of {stated} octets, but there are {size}"
+    if header := envelope.header:
+        if header.lowest > header.highest:
+            yield ERROR, f"the lowest release, {header.lowest}, is above the highest"
+        if header.lost:
+            yield WARNING, f"the header says that CDRs were lost (indicator {header.lost})"
+        if header.closure >= _ABNORMAL_CLOSURE:
+            yield WARNING, f"the file was closed abnormally (reason {header.closure})"
+
+
+def _address(octets: bytes) -> str:
+    if octets[:4] == b"\xff" * 4:
+        address = ipaddress.IPv6Address(octets[4:])
+        return str(address.ipv4_mapped or address)
+    return str(ipaddress.IPv4Address(octets[:4]))  # What vendors put after it changes at random.

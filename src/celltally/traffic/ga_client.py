@@ -1,0 +1,155 @@
+"""Sends ready-made GTP' requests to one CGF. It keeps nothing: the caller does."""
+
+import select
+import socket
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+
+from celltally.charging.ga.transfer import respond_at_once
+from celltally.errors import Malformed, Refusal
+from celltally.settings.units import Address
+from celltally.text import explain
+from celltally.traffic.outcome import Outcome, Pace
+from celltally.wire import gtp_prime
+from celltally.wire.gtp_prime import Command, DataRecordPacket, Ie, Message, MessageType
+from celltally.wire.release import Release
+
+_PACKET_SIZE = 1400  # Packets of several records stay within a usual MTU.
+_PLAIN = Ie.PACKET_TRANSFER_COMMAND(bytes([Command.SEND]))
+_RESEND_AFTER = 0.5  # Seconds, on UDP.
+_IN_FLIGHT = 100_000  # Octets; more would overflow a default receive buffer.
+
+
+def packets(records: Iterable[tuple[Release, bytes]], each: int = 0) -> Iterator[bytes]:
+    """Transfer requests, numbered from 1. The same records always give the same packets.
+
+    A packet has `each` records as far as a datagram allows, or else as many as fit an MTU.
+    """
+    limits = (each, gtp_prime.MAX_RECORD_SIZE) if each else (gtp_prime.MAX_RECORDS, _PACKET_SIZE)
+    for number, packet in enumerate(_grouped(records, *limits), 1):
+        element = Ie.DATA_RECORD_PACKET(packet.encode())
+        yield gtp_prime.transfer_request(number & 0xFFFF, Command.SEND, element)
+
+
+def _grouped(
+    records: Iterable[tuple[Release, bytes]], most: int, room: int
+) -> Iterator[DataRecordPacket]:
+    group: list[bytes] = []
+    size, current = 0, Release(0, 0)
+    for release, record in records:
+        full = len(group) == most or size + len(record) > room
+        if group and (full or release != current):
+            yield DataRecordPacket(current, group)
+            group, size = [], 0
+        group.append(record)
+        size, current = size + len(record) + 2, release
+    if group:
+        yield DataRecordPacket(current, group)
+
+
+def send_packets(
+    address: Address,
+    requests: Iterable[bytes],
+    *,
+    window: int,
+    timeout: float,
+    rate: float = 0,
+    tcp: bool = False,
+    connections: int = 1,
+) -> Outcome:
+    outcome = Outcome()
+    started = time.perf_counter()
+    try:
+        kind = socket.SOCK_STREAM if tcp else socket.SOCK_DGRAM
+        family, _, _, _, target = socket.getaddrinfo(*address, type=kind)[0]
+        with ExitStack() as stack:
+            links = [stack.enter_context(socket.socket(family, kind)) for _ in range(connections)]
+            for link in links:
+                link.settimeout(timeout)
+                link.connect(target)
+                if tcp:
+                    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            _Client(links, tcp, outcome, timeout).run(requests, window, Pace(rate))
+    except OSError as error:
+        outcome.failure = explain(error)
+    outcome.seconds = time.perf_counter() - started
+    return outcome
+
+
+@dataclass(slots=True)
+class _Unanswered:
+    link: socket.socket
+    packet: bytes
+    intended: float
+    first_sent: float
+    last_sent: float
+
+
+class _Client:
+    def __init__(
+        self, links: list[socket.socket], tcp: bool, outcome: Outcome, timeout: float
+    ) -> None:
+        self._links = links
+        self._outcome = outcome
+        self._timeout = timeout
+        self._tcp = tcp
+        self._framers = {link: gtp_prime.Framer() for link in links}
+        self._unanswered: dict[int, _Unanswered] = {}
+        self._in_flight = 0
+
+    def run(self, requests: Iterable[bytes], window: int, pace: Pace) -> None:
+        for packet in requests:
+            message = Message.parse(packet)
+            # A release, a cancel or a test packet speaks of those before it, so it waits for them.
+            plain = packet.startswith(_PLAIN, message.header_size)
+            while self._unanswered and (
+                not plain
+                or len(self._unanswered) >= window
+                or message.sequence in self._unanswered
+                or (not self._tcp and self._in_flight + len(packet) > _IN_FLIGHT)
+            ):
+                self._receive(_RESEND_AFTER)
+            while pace.is_early():
+                self._receive(min(pace.remaining(), _RESEND_AFTER))
+            now = time.perf_counter()
+            link = self._links[message.sequence % len(self._links)]
+            self._unanswered[message.sequence] = _Unanswered(link, packet, pace.take(), now, now)
+            self._in_flight += len(packet)
+            link.sendall(packet)
+        while self._unanswered:
+            self._receive(_RESEND_AFTER)
+
+    def _receive(self, wait: float) -> None:
+        for link in select.select(self._links, [], [], wait)[0]:
+            data, framer = link.recv(1 << 16), self._framers[link]
+            if self._tcp and (not data or framer.broken):
+                raise ConnectionError("it closed the connection, or does not speak GTP'")
+            for raw in framer.feed(data) if self._tcp else [data]:
+                with suppress(Malformed, Refusal):
+                    self._take(Message.parse(raw), link)
+        now = time.perf_counter()
+        for waiting in self._unanswered.values():  # Oldest first.
+            if now - waiting.first_sent < _RESEND_AFTER:
+                break
+            if now - waiting.first_sent > self._timeout:
+                raise TimeoutError
+            if not self._tcp and now - waiting.last_sent >= _RESEND_AFTER:
+                waiting.last_sent = now
+                waiting.link.sendall(waiting.packet)
+
+    def _take(self, message: Message, link: socket.socket) -> None:
+        if message.type == MessageType.VERSION_NOT_SUPPORTED:
+            raise ConnectionError("it does not support this version of GTP'")
+        if message.type != MessageType.DATA_RECORD_TRANSFER_RESPONSE:
+            if response := respond_at_once(message, 0):
+                link.sendall(response)
+            return
+        elements = message.elements()
+        responded = gtp_prime.unpack_numbers(elements.get(Ie.REQUESTS_RESPONDED, b""))
+        for number in responded or [message.sequence]:
+            if waiting := self._unanswered.pop(number, None):
+                self._in_flight -= len(waiting.packet)
+                cause = elements.get(Ie.CAUSE, b"\0")[0]
+                self._outcome.add(cause, time.perf_counter() - waiting.intended)
