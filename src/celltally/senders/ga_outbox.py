@@ -8,7 +8,7 @@ from celltally.storage.database import Database
 from celltally.wire.gtp_prime import DataRecordPacket
 from celltally.wire.release import Release
 
-_TABLES = """
+TABLES = """
 CREATE TABLE IF NOT EXISTS ga_numbers (cgf TEXT PRIMARY KEY, position INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS ga_packets (
     cgf TEXT, position INTEGER, content BLOB, second_cgf TEXT, second_position INTEGER,
@@ -25,7 +25,7 @@ class GaOutbox:
         self.database = database
         self._first_position = first_position & 0xFFFF
         with database.transaction():
-            for statement in _TABLES.split(";\n"):
+            for statement in TABLES.split(";\n"):
                 database.run(statement)
 
     def packets(self) -> list[Packet]:
