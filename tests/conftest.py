@@ -1,3 +1,10 @@
+import os
+import sys
+
+# Without cached bytecode, every process that a test starts would compile all that it imports.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+
 import pytest
 from hypothesis import settings
 
