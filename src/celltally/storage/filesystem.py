@@ -1,10 +1,15 @@
-"""The publisher's file system. Each method is one step after which a crash can come."""
+"""Files that survive a crash."""
 
 import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
 class FileSystem:
+    """The real file system. Each method is one step, so that tests can crash after any of them."""
+
     def write(self, path: Path, data: bytes) -> None:
         """Make a new file, which others than its owner and group cannot read."""
         with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o640)) as file:
@@ -40,3 +45,17 @@ class FileSystem:
 
     def device(self, path: Path) -> int:
         return path.stat().st_dev
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a free name beside `path` to write to. It becomes `path`, whole, or is removed."""
+    fs, draft = FileSystem(), path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.part")
+    try:
+        yield draft
+        fs.sync(draft)
+        fs.rename(draft, path)
+        fs.sync(path.parent)
+    finally:
+        with suppress(OSError):
+            fs.remove(draft)
