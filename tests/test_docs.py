@@ -15,19 +15,24 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def links(page):
+    """Each (file, anchor) of this repository that the page links to."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    return [((page.parent / (name or page.name)).resolve(), anchor) for name, anchor in found]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_link_leads_somewhere(page):
-    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / (name or page.name)
-        assert target.exists(), name
-        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+    for target, anchor in links(page):
+        assert target.exists(), target
+        assert not anchor or anchor in anchors(target), f"{target}#{anchor}"
 
 
-def test_the_readme_leads_to_every_page():
-    readme, *others = PAGES
-    assert [
-        page.name for page in others if f"({page.relative_to(ROOT)})" not in readme.read_text()
-    ] == []
+def test_the_readme_leads_to_the_index_and_that_to_every_page():
+    readme, *manual = (page.resolve() for page in PAGES)
+    index = readme.parent / "docs" / "README.md"
+    assert (index, "") in links(readme)
+    assert set(manual) - {target for target, _ in links(index)} == {index}
 
 
 def test_the_api_page_lists_what_the_public_modules_offer():
