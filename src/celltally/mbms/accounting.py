@@ -1,10 +1,9 @@
 """The SGSN's requests on Rf. A UE's stay in a service is a session; each record, a request."""
 
-import zlib
-
 from celltally.mbms.account import Account, Bill, CounterRange
 from celltally.records.conversions import END_USER_IMSI
 from celltally.wire import avps, diameter, mbms_avps
+from celltally.wire.acr import AcrBuilder
 from celltally.wire.mbms import Reason
 
 _SUBSCRIBER = avps.MBMS_CHARGED_PARTY(1)
@@ -25,16 +24,14 @@ LAST_RECORD = (Reason.TERMINATION, Reason.SGSN_CHANGE)
 
 
 class Accounting:
+    """The maker of an SGSN's accounting requests: a start, then one for each closed record."""
+
     def __init__(self, host: str, destination_realm: str) -> None:
         name, _, realm = host.partition(".")
         self._node_id = avps.NODE_ID(name)
-        self._route = b"".join([
-            avps.ORIGIN_HOST(host),
-            avps.ORIGIN_REALM(realm or destination_realm),
-            avps.DESTINATION_REALM(destination_realm),
-            avps.ACCT_APPLICATION_ID(diameter.ACCOUNTING_APPLICATION),
-            avps.SERVICE_CONTEXT_ID("32273@3gpp.org"),
-        ])  # fmt: skip
+        self._builder = AcrBuilder(
+            host, realm or destination_realm, destination_realm, "32273@3gpp.org"
+        )
 
     def start(self, account: Account) -> bytes:
         return self._request(account, diameter.START, b"", b"")
@@ -51,23 +48,15 @@ class Accounting:
 
     def _request(self, account: Account, kind: int, usage: bytes, count: bytes) -> bytes:
         """Its time is when the account's latest record opened, which is when the last closed."""
-        body = b"".join([
-            avps.SESSION_ID(account.session_id),
-            self._route,
-            avps.ACCOUNTING_RECORD_TYPE(kind),
-            avps.ACCOUNTING_RECORD_NUMBER(account.record_number),
-            avps.EVENT_TIMESTAMP(account.opened_ms // 1000),
-            avps.SERVICE_INFORMATION(
-                avps.SUBSCRIPTION_ID(_IMSI_TYPE, avps.SUBSCRIPTION_ID_DATA(account.imsi)),
-                avps.PS_INFORMATION(self._node_id, usage),
-                avps.MBMS_INFORMATION(avps.TMGI(account.tmgi), _MULTICAST, _SUBSCRIBER),
-                count,
-            ),
-        ])  # fmt: skip
-        identifiers = zlib.crc32(body).to_bytes(4, "big") * 2
-        flags = diameter.REQUEST | diameter.PROXIABLE
-        return diameter.encode(
-            flags, diameter.ACCOUNTING, diameter.ACCOUNTING_APPLICATION, identifiers, body
+        return self._builder.request(
+            account.session_id,
+            kind,
+            account.record_number,
+            account.opened_ms // 1000,
+            avps.SUBSCRIPTION_ID(_IMSI_TYPE, avps.SUBSCRIPTION_ID_DATA(account.imsi)),
+            avps.PS_INFORMATION(self._node_id, usage),
+            avps.MBMS_INFORMATION(avps.TMGI(account.tmgi), _MULTICAST, _SUBSCRIBER),
+            count,
         )
 
 

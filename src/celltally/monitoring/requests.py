@@ -10,6 +10,7 @@ from celltally.monitoring.watch import Watch
 from celltally.records.conversions import END_USER_IMSI
 from celltally.settings.monitoring import ChargingNodeSettings
 from celltally.wire import avps, diameter
+from celltally.wire.acr import AcrBuilder
 from celltally.wire.diameter import Avp
 
 SERVICE_CONTEXT = "32278@3gpp.org"
@@ -45,15 +46,10 @@ class Requests:
         self._host = node.host
         self._identity = identity
         self._node_id = avps.PS_INFORMATION(avps.NODE_ID(node.name))
-        self._route = b"".join([
-            avps.ORIGIN_HOST(node.host),
-            avps.ORIGIN_REALM(node.realm),
-            avps.DESTINATION_REALM(settings.monitoring.cdf_realm or node.realm),
-            avps.ACCOUNTING_RECORD_TYPE(diameter.EVENT),
-            avps.ACCOUNTING_RECORD_NUMBER(0),
-            avps.ACCT_APPLICATION_ID(diameter.ACCOUNTING_APPLICATION),
-            avps.SERVICE_CONTEXT_ID(SERVICE_CONTEXT),
-        ])  # fmt: skip
+        cdf_realm = settings.monitoring.cdf_realm or node.realm
+        self._builder = AcrBuilder(
+            node.host, node.realm, cdf_realm, SERVICE_CONTEXT, record_first=True
+        )
 
     def configuration(
         self,
@@ -141,16 +137,11 @@ class Requests:
 
     def _request(self, number: int, now: float, user: bytes, event: bytes) -> bytes:
         high, low = divmod(number, 1 << 32)
-        body = b"".join([
-            avps.SESSION_ID(f"{self._host};{high};{low};{self._identity:x}"),  # RFC 6733 8.8
-            self._route,
-            avps.EVENT_TIMESTAMP(int(now)),  # By this a CDF judges whether it may be a repeat.
-            avps.SERVICE_INFORMATION(user, self._node_id, event),
-        ])  # fmt: skip
-        identifiers = (self._identity + number & 0xFFFFFFFF).to_bytes(4) * 2
-        flags = diameter.REQUEST | diameter.PROXIABLE
-        return diameter.encode(
-            flags, diameter.ACCOUNTING, diameter.ACCOUNTING_APPLICATION, identifiers, body
+        session_id = f"{self._host};{high};{low};{self._identity:x}"  # RFC 6733 8.8
+        time = int(now)  # By this a CDF judges whether it may be a repeat.
+        service = user, self._node_id, event
+        return self._builder.request(
+            session_id, diameter.EVENT, 0, time, *service, identifier=self._identity + number
         )
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from celltally.charging.ga.sending import PACKET_SIZE, Original, Packet
+from celltally.charging.ga.sending import Original, Packet
 from celltally.senders.spool import Spool
 from celltally.storage.database import Database
-from celltally.wire.gtp_prime import DataRecordPacket
+from celltally.wire.gtp_prime import DataRecordPacket, pack_records
 from celltally.wire.release import Release
 
 TABLES = """
@@ -79,9 +79,10 @@ class SpoolOutbox(GaOutbox):
 
     def next_records(self, now: float) -> DataRecordPacket | None:
         rows = self._spool.first(MOST_RECORDS)
-        records = fitting([record for _, record in rows])
-        self._spool.remove([id for id, _ in rows[: len(records)]])
-        return DataRecordPacket(self._release, records) if records else None
+        packet = next(pack_records((self._release, record) for _, record in rows), None)
+        if packet:
+            self._spool.remove([id for id, _ in rows[: len(packet.records)]])
+        return packet
 
     def count_queued(self) -> int:
         return self._spool.count()
@@ -93,10 +94,6 @@ def in_packets(database: Database) -> int:
 
 
 def fitting(records: Sequence[bytes]) -> Sequence[bytes]:
-    """As many as fit one packet, and at least one."""
-    size = 0
-    for count, record in enumerate(records):
-        size += len(record) + 2
-        if count and size > PACKET_SIZE:
-            return records[:count]
-    return records
+    """The first of these records, and as many after it as fit the same packet."""
+    packet = next(pack_records((Release(0, 0), record) for record in records), None)
+    return packet.records if packet else ()

@@ -1,4 +1,4 @@
-"""Sends ready-made GTP' requests to one CGF. It keeps nothing: the caller does."""
+"""The test client for Ga: sends ready-made GTP' requests to one CGF, and stores nothing."""
 
 import select
 import socket
@@ -13,13 +13,11 @@ from celltally.settings.units import Address
 from celltally.text import explain
 from celltally.traffic.outcome import Outcome, Pace
 from celltally.wire import gtp_prime
-from celltally.wire.gtp_prime import Command, DataRecordPacket, Ie, Message, MessageType
+from celltally.wire.gtp_prime import Command, Ie, Message, MessageType, TransferResponse
 from celltally.wire.release import Release
 
-_PACKET_SIZE = 1400  # Packets of several records stay within a usual MTU.
 _PLAIN = Ie.PACKET_TRANSFER_COMMAND(bytes([Command.SEND]))
 _RESEND_AFTER = 0.5  # Seconds, on UDP.
-_IN_FLIGHT = 100_000  # Octets; more would overflow a default receive buffer.
 
 
 def packets(records: Iterable[tuple[Release, bytes]], each: int = 0) -> Iterator[bytes]:
@@ -27,26 +25,13 @@ def packets(records: Iterable[tuple[Release, bytes]], each: int = 0) -> Iterator
 
     A packet has `each` records as far as a datagram allows, or else as many as fit an MTU.
     """
-    limits = (each, gtp_prime.MAX_RECORD_SIZE) if each else (gtp_prime.MAX_RECORDS, _PACKET_SIZE)
-    for number, packet in enumerate(_grouped(records, *limits), 1):
+    # These limits must never change: a CGF knows a file that is sent again by its packets.
+    room = gtp_prime.MAX_RECORD_IN_DATAGRAM if each else gtp_prime.PACKET_ROOM
+    room += gtp_prime.RECORD_LENGTH_SIZE
+    packed = gtp_prime.pack_records(records, each or gtp_prime.MAX_RECORDS, room)
+    for number, packet in enumerate(packed, 1):
         element = Ie.DATA_RECORD_PACKET(packet.encode())
         yield gtp_prime.transfer_request(number & 0xFFFF, Command.SEND, element)
-
-
-def _grouped(
-    records: Iterable[tuple[Release, bytes]], most: int, room: int
-) -> Iterator[DataRecordPacket]:
-    group: list[bytes] = []
-    size, current = 0, Release(0, 0)
-    for release, record in records:
-        full = len(group) == most or size + len(record) > room
-        if group and (full or release != current):
-            yield DataRecordPacket(current, group)
-            group, size = [], 0
-        group.append(record)
-        size, current = size + len(record) + 2, release
-    if group:
-        yield DataRecordPacket(current, group)
 
 
 def send_packets(
@@ -108,7 +93,7 @@ class _Client:
                 not plain
                 or len(self._unanswered) >= window
                 or message.sequence in self._unanswered
-                or (not self._tcp and self._in_flight + len(packet) > _IN_FLIGHT)
+                or (not self._tcp and self._in_flight + len(packet) > gtp_prime.MAX_IN_FLIGHT)
             ):
                 self._receive(_RESEND_AFTER)
             while pace.is_early():
@@ -146,10 +131,8 @@ class _Client:
             if response := respond_at_once(message, 0):
                 link.sendall(response)
             return
-        elements = message.elements()
-        responded = gtp_prime.unpack_numbers(elements.get(Ie.REQUESTS_RESPONDED, b""))
-        for number in responded or [message.sequence]:
+        cause, numbers = TransferResponse.read(message)
+        for number in numbers:
             if waiting := self._unanswered.pop(number, None):
                 self._in_flight -= len(waiting.packet)
-                cause = elements.get(Ie.CAUSE, b"\0")[0]
                 self._outcome.add(cause, time.perf_counter() - waiting.intended)

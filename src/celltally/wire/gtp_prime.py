@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 from celltally.errors import Malformed, Refusal
 from celltally.wire.release import Release
 
-MAX_RECORD_SIZE = 65_489  # What an IPv4 datagram leaves for a record.
+MAX_RECORD_IN_DATAGRAM = 65_489  # Octets: what an IPv4 datagram leaves for one record.
+MAX_RECORD_SIZE = MAX_RECORD_IN_DATAGRAM  # Until senders.durable has the new name.
+PACKET_ROOM = 1400  # Octets for several records and their lengths, to stay within a usual MTU.
+RECORD_LENGTH_SIZE = 2  # Octets before each record in a packet.
+MAX_IN_FLIGHT = 100_000  # Unanswered octets on UDP; more would overflow a default receive buffer.
 PORT = 3386
 MAX_RECORDS = 255
 VERSION_2 = 0x4E  # The first octet that we send: version 2, spare bits set.
@@ -160,9 +165,28 @@ def unpack_numbers(value: bytes) -> list[int]:
     return [number for (number,) in struct.iter_unpack(">H", value)]
 
 
+def cause_of(elements: dict[int, bytes]) -> int:
+    """The value of a message's Cause element, or 0 if it has none."""
+    return elements.get(Ie.CAUSE, b"\0")[0]
+
+
+class TransferResponse(NamedTuple):
+    """A Data Record Transfer Response: one cause, for the requests with these sequence numbers."""
+
+    cause: int
+    numbers: list[int]
+
+    @classmethod
+    def read(cls, message: Message) -> TransferResponse:
+        """A response that lists no requests is for the one whose number is in its header."""
+        elements = message.elements()
+        listed = unpack_numbers(elements.get(Ie.REQUESTS_RESPONDED, b""))
+        return cls(cause_of(elements), listed or [message.sequence])
+
+
 @dataclass(frozen=True, slots=True)
 class DataRecordPacket:
-    """The value of element 252 (6.2.4.5.3)."""
+    """Records of one release and format, as one request carries them (6.2.4.5.3)."""
 
     release: Release
     records: Sequence[bytes]
@@ -189,6 +213,27 @@ class DataRecordPacket:
         release = [0x10 | number, version + 1] if number < 16 else [0x10, version + 1, number]
         head = bytes([len(self.records), self.format, *release])
         return head + b"".join([len(record).to_bytes(2) + record for record in self.records])
+
+
+def pack_records(
+    records: Iterable[tuple[Release, bytes]], most: int = MAX_RECORDS, room: int = PACKET_ROOM
+) -> Iterator[DataRecordPacket]:
+    """The records, in order, in packets of at most `most` records and `room` octets.
+
+    A packet announces one release, so another release begins another packet. A record that is
+    larger than `room` travels alone.
+    """
+    group: list[bytes] = []
+    size, current = 0, Release(0, 0)
+    for release, record in records:
+        needed = RECORD_LENGTH_SIZE + len(record)
+        if group and (len(group) == most or size + needed > room or release != current):
+            yield DataRecordPacket(current, group)
+            group, size = [], 0
+        group.append(record)
+        size, current = size + needed, release
+    if group:
+        yield DataRecordPacket(current, group)
 
 
 def _records(value: bytes, at: int) -> list[bytes] | None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 from typing import NamedTuple, Protocol
 
+from celltally.charging.backoff import back_off
 from celltally.charging.ga.transfer import respond_at_once
 from celltally.errors import Malformed, Refusal
 from celltally.wire import gtp_prime
@@ -18,12 +19,9 @@ from celltally.wire.gtp_prime import Cause, Command, DataRecordPacket, Ie, Messa
 
 TRIES = 3  # Of a request, with nothing else accepted, before its CGF counts as down.
 REDIRECTED_FOR = 30  # Seconds that a CGF is left alone after it asks for that.
-PACKET_SIZE = 1400  # Packets of several records stay within a usual MTU.
 
 _LAP = 1 << 16
 _LONGEST_DOUBT = _LAP // 4  # A CGF can answer a test packet only about its recent numbers.
-_IN_FLIGHT = 100_000  # Octets; more would overflow a default receive buffer.
-_LONGEST_ECHO_PAUSE = 30.0
 _ANOTHER_NODE_GOING_DOWN = 62
 
 
@@ -96,7 +94,7 @@ class _Path:
     complaint: str = ""
     shunned_until: float = 0.0
     echo_at: float = 0.0
-    echo_pause: float = 0.0
+    echoes: int = 0  # Sent since it went down.
     numbers: dict[int, Packet] = field(default_factory=dict)  # Those in use.
 
 
@@ -166,8 +164,8 @@ class GaSending:
                 self.output.append(
                     Datagram(path.name, gtp_prime.encode(MessageType.ECHO_REQUEST, 0))
                 )
-                path.echo_pause = min(2 * path.echo_pause or self._timeout, _LONGEST_ECHO_PAUSE)
-                path.echo_at = now + path.echo_pause
+                path.echo_at = now + back_off(path.echoes, self._timeout)
+                path.echoes += 1
         self._save()
 
     def _save(self) -> None:
@@ -187,7 +185,7 @@ class GaSending:
             return
         flying = [p for p in self._packets if p.step and self._path_of(p, p.step) is path]
         count, octets = len(flying), sum(len(packet.content) for packet in flying)
-        while count < self._window and octets < _IN_FLIGHT:
+        while count < self._window and octets < gtp_prime.MAX_IN_FLIGHT:
             records = self._outbox.next_records(now)
             if records is None:
                 return
@@ -258,10 +256,8 @@ class GaSending:
         return path.position
 
     def _take_response(self, path: _Path, message: Message, is_test: bool, now: float) -> None:
-        elements = message.elements()
-        cause = elements.get(Ie.CAUSE, b"\0")[0]
-        responded = gtp_prime.unpack_numbers(elements.get(Ie.REQUESTS_RESPONDED, b""))
-        for number in responded or [message.sequence]:
+        cause, numbers = gtp_prime.TransferResponse.read(message)
+        for number in numbers:
             if packet := path.numbers.get(number):
                 if self._settle(packet, path, number, cause, is_test):
                     self._changed[packet] = None
@@ -295,7 +291,7 @@ class GaSending:
 
     def _redirect(self, path: _Path, elements: dict[int, bytes], now: float) -> None:
         """Anyone can forge a datagram, so only a configured CGF can be recommended."""
-        cause = elements.get(Ie.CAUSE, b"\0")[0]
+        cause = gtp_prime.cause_of(elements)
         if cause != _ANOTHER_NODE_GOING_DOWN:
             self._set_down(path, f"it redirects us, with cause {cause}", now)
             path.shunned_until = path.echo_at = now + REDIRECTED_FOR
@@ -304,7 +300,7 @@ class GaSending:
 
     def _set_down(self, path: _Path, reason: str, now: float) -> None:
         if path.up:
-            path.up, path.echo_at, path.echo_pause = False, now + self._timeout, 0.0
+            path.up, path.echo_at, path.echoes = False, now + self._timeout, 0
             self.news.append(f"ga {path.name}: {reason}; records go to another CGF, or wait")
 
     def _set_up(self, path: _Path) -> None:

@@ -107,7 +107,7 @@ def _packets(name: str, data: bytes, release: Release) -> Iterator[bytes]:
     def records() -> Iterator[tuple[Release, bytes]]:
         try:
             for found in framing.records(name, data):
-                if len(found.record) <= gtp_prime.MAX_RECORD_SIZE:
+                if len(found.record) <= gtp_prime.MAX_RECORD_IN_DATAGRAM:
                     yield found.release or release, found.record
                 else:
                     place = f"{name}, octet {found.offset}"

@@ -1,25 +1,28 @@
-"""Keeps a connection open to each relay that will not dial us."""
+"""Outgoing Diameter connections, to the relays that will not dial the collector."""
 
 import asyncio
 from collections.abc import Callable, Iterable
 
+from celltally.charging.backoff import back_off
 from celltally.collector.daemon.rf import RfConnection
 from celltally.collector.daemon.status import Status
 from celltally.errors import DataError
 from celltally.settings.units import Address
 from celltally.text import explain
 
-_FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0  # The latter is Tc of RFC 6733 12.
+_FIRST_PAUSE = 0.5  # Seconds
 
 
 class Dialler:
+    """A task for each relay, which connects to it and reconnects whenever the connection ends."""
+
     def __init__(self, connection: Callable[[], RfConnection], status: Status) -> None:
         self._connection = connection
         self._status = status
         self._tasks: dict[Address, asyncio.Task[None]] = {}
 
     def keep(self, relays: Iterable[Address]) -> None:
-        """These, and no others."""
+        """Stay connected to these relays, and to no others."""
         wanted = set(relays)
         for relay in self._tasks.keys() - wanted:
             self._tasks.pop(relay).cancel()
@@ -28,7 +31,7 @@ class Dialler:
             self._tasks[relay] = asyncio.create_task(self._dial(relay))
 
     async def _dial(self, relay: Address) -> None:
-        alarm, wait = self._status.alarm(f"relay {relay}"), _FIRST_WAIT
+        alarm, pauses = self._status.alarm(f"relay {relay}"), 0
         loop = asyncio.get_running_loop()
         while True:
             try:
@@ -38,7 +41,7 @@ class Dialler:
                     await connection.introduced.wait()
                     if not connection.lost.is_set():
                         alarm.clear()
-                        wait = _FIRST_WAIT
+                        pauses = 0
                     await connection.lost.wait()
                 finally:
                     connection.stop("we no longer dial it")
@@ -46,5 +49,5 @@ class Dialler:
             except OSError as error:
                 cause = explain(error)
             alarm.fail(DataError(str(relay), cause, "it will be dialled again"))
-            await asyncio.sleep(wait)
-            wait = min(wait * 2, _LONGEST_WAIT)
+            await asyncio.sleep(back_off(pauses, _FIRST_PAUSE))
+            pauses += 1
