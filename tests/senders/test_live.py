@@ -23,7 +23,7 @@ NAMES = {"host": "node.example", "realm": "example"}
 DOOMED = """
 import os, signal
 from celltally.cli import main
-from celltally.store.ledger import Ledger
+from celltally.collector.ledger.ledger import Ledger
 take = Ledger.take
 def take_and_die(*arguments, **options):
     take(*arguments, **options)

@@ -33,9 +33,9 @@ class Bench:
     def until_deadline(self):
         return self.step(max(self.sending.deadline - self.now, 0))
 
-    def answer(self, request, code=2001):
+    def answer(self, request, code=2001, vendor=0):
         answer = parse(request).to_answer()
-        answer.avps = [ietf(268, code)]
+        answer.avps = [ietf(297, ietf(266, vendor), ietf(298, code)) if vendor else ietf(268, code)]
         self.sending.receive(answer.as_bytes(), self.now)
 
     def open(self, cdf):
@@ -83,26 +83,43 @@ def test_an_unanswered_request_is_sent_again_under_its_end_to_end_id(bench):
     assert seen([again]) == ["aT"] and again[16:] == first[16:] and bench.now == 1010
 
 
-@pytest.mark.parametrize("code", [3004, 4002])
-def test_a_busy_cdf_is_asked_again_and_then_left(bench, code):
+@pytest.mark.parametrize(("code", "vendor"), [(3004, 0), (4002, 0), (4010, 10415)])
+def test_a_busy_cdf_is_asked_again_and_then_left(bench, code, vendor):
     bench.add("a")
     requests, times = bench.open("first"), []
     while isinstance(requests[0], bytes):
         assert seen(requests) == ["a"]  # It was answered, so it is no possible duplicate.
         times.append(bench.now - 1000)
-        bench.answer(requests[0], code)
+        bench.answer(requests[0], code, vendor)
         requests = bench.until_deadline()
     assert times == [0, 0.5, 1.5] and requests == [Close()]
     assert f"it answers with {code}" in bench.sending.news[0]
     assert seen(bench.open("second")) == ["a"]
 
 
-def test_a_refused_request_is_set_aside_and_holds_nothing_up(bench):
+@pytest.mark.parametrize("vendor", [0, 10415])
+def test_a_refused_request_is_set_aside_and_holds_nothing_up(bench, vendor):
     bench.add("a", "b", "c")
     a, _ = bench.open("first")
-    bench.answer(a, 5005)
+    bench.answer(a, 5005, vendor)
     assert seen(bench.step()) == ["c"]
     assert [(code, seen([data])) for code, data in bench.spool.refused()] == [(5005, ["a"])]
+
+
+def test_an_answer_that_follows_the_cdfs_leave_still_counts(bench):
+    bench.add("a")
+    [request] = bench.open("first")
+    answer = parse(request).to_answer()
+    answer.avps = [ietf(268, 2001)]
+    bench.sending.receive(base(282, ietf(273, 0)) + answer.as_bytes(), bench.now)
+    farewell, close = bench.step()
+    assert (value(farewell, 268), close, bench.spool.count()) == (2001, Close(), 0)
+
+
+def test_a_request_for_an_application_is_refused_and_the_connection_stays(bench):
+    bench.open("first")
+    bench.sending.receive(acr(EVENT, 0), bench.now)
+    assert [value(answer, 268) for answer in bench.step()] == [3001]
 
 
 def test_the_watchdog(bench):

@@ -1,23 +1,27 @@
 # Kernel: compiled by mypyc.
-"""Sends ready-made Diameter requests to one peer. It keeps nothing: the caller does."""
+"""The test client for Rf and Gy: sends ready-made requests to one peer, and stores nothing."""
 
 from __future__ import annotations
 
+import math
 import select
 import socket
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from itertools import count
 from time import perf_counter, sleep
 from typing import Final
 from zlib import crc32
 
 from celltally.charging.rf.identity import DO_NOT_WANT_TO_TALK, Identity
+from celltally.charging.rf.peer import ClientPeer
 from celltally.errors import Refusal
 from celltally.settings.units import Address
 from celltally.text import explain
 from celltally.traffic.outcome import Outcome, Pace
-from celltally.wire import avps, ber, diameter, result_codes
-from celltally.wire.diameter import HEADER_SIZE, Avp, Message
+from celltally.wire import avps, ber, diameter
+from celltally.wire.answers import result_of
+from celltally.wire.diameter import HEADER_SIZE, Message
 
 HOST: Final = "sender.celltally.localdomain"
 REALM: Final = "localdomain"
@@ -25,8 +29,6 @@ REALM: Final = "localdomain"
 _SETTLING: Final = 0.1  # Seconds. Erlang/OTP can drop requests that follow its CEA at once.
 _BURST: Final = 64  # Requests in one write, so that the peer has work while more are made.
 _CREDIT_CONTROL: Final = avps.AUTH_APPLICATION_ID(diameter.CREDIT_CONTROL_APPLICATION)
-_EXPERIMENTAL_RESULT: Final = Avp("Experimental-Result", 297, 0, diameter.GROUPED)
-_EXPERIMENTAL_RESULT_CODE: Final = Avp("Experimental-Result-Code", 298, 0, diameter.UNSIGNED32)
 
 
 def send_requests(
@@ -40,7 +42,7 @@ def send_requests(
     host: str = HOST,
     realm: str = REALM,
 ) -> Outcome:
-    """Only the hop-by-hop identifier is changed, as a relay would change it."""
+    """Send the requests and tally the answers. Like a relay, it changes only the hop-by-hop id."""
     outcome = Outcome()
     try:
         with ExitStack() as stack:
@@ -55,28 +57,40 @@ def send_requests(
     except OSError as error:
         outcome.failure = explain(error)
     except Refusal as refusal:
-        outcome.failure = f"its answer is not Diameter: {refusal.reason}"
+        outcome.failure = refusal.reason
     return outcome
 
 
 def host_of(connection: int, host: str) -> str:
-    """A peer may have only one connection (RFC 6733 5.6), so each further one is another peer."""
+    """Our name on that connection. A peer may have only one (RFC 6733 5.6), so they differ."""
     label, dot, domain = host.partition(".")
     return host if connection == 1 else f"{label}-{connection}{dot}{domain}"
 
 
 class _Link:
+    """One connection: its socket, its base protocol, and what waits to be written."""
+
     def __init__(self, link: socket.socket, identity: Identity) -> None:
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         link.setblocking(False)
         self.socket = link
-        self.identity = identity
-        self.framer = diameter.Framer()
+        offer = identity.capabilities(link.getsockname()[0].partition("%")[0]) + _CREDIT_CONTROL
+        never = math.inf  # The client has a timeout of its own, and sends no watchdog requests.
+        self.peer = ClientPeer(
+            identity, offer, count(-1, -1), open_by=never, watchdog=never, patience=never
+        )
         self.unsent: list[bytes] = []
-        self.base_results: dict[int, int] = {}  # By command.
+        self.leave_answered = False
 
     def fileno(self) -> int:
         return self.socket.fileno()
+
+    def queue_base_messages(self) -> None:
+        peer = self.peer
+        if peer.output or peer.last_words:
+            self.unsent.append(bytes(peer.output) + peer.last_words)
+            peer.output.clear()
+            peer.last_words = b""
 
     def write(self) -> None:
         if self.unsent:
@@ -87,6 +101,8 @@ class _Link:
 
 
 class _Client:
+    """One run: opens the links, keeps a window of requests in flight, and takes its leave."""
+
     def __init__(self, links: list[_Link], outcome: Outcome, timeout: float) -> None:
         self._links = links
         self._outcome = outcome
@@ -96,10 +112,7 @@ class _Client:
 
     def run(self, requests: Iterable[bytes], window: int, rate: float) -> None:
         for link in self._links:
-            offer = link.identity.capabilities(link.socket.getsockname()[0].partition("%")[0])
-            code = self._ask(link, diameter.CAPABILITIES_EXCHANGE, offer + _CREDIT_CONTROL)
-            if code != result_codes.SUCCESS:
-                raise ConnectionError(f"it refused the capabilities exchange with {code}")
+            self._greet(link)
         sleep(_SETTLING)
         started = perf_counter()
         try:
@@ -108,8 +121,7 @@ class _Client:
             self._outcome.seconds = perf_counter() - started
         while self._links:
             with suppress(OSError):
-                cause = avps.DISCONNECT_CAUSE(DO_NOT_WANT_TO_TALK)
-                self._ask(self._links[-1], diameter.DISCONNECT_PEER, cause)
+                self._take_leave(self._links[-1])
             self._links.pop()
 
     def _send(self, requests: Iterable[bytes], window: int, pace: Pace) -> None:
@@ -138,13 +150,24 @@ class _Client:
         end = HEADER_SIZE + ber.unsigned(request, HEADER_SIZE + 5, HEADER_SIZE + 8)
         return self._links[crc32(request[HEADER_SIZE:end]) % len(self._links)]
 
-    def _ask(self, link: _Link, command: int, rest: bytes) -> int:
-        link.unsent.append(link.identity.request(command, 1, rest))
+    def _greet(self, link: _Link) -> None:
+        link.peer.dial()
+        link.queue_base_messages()
         self._waited = 0.0
-        while command not in link.base_results:
+        while not link.peer.is_open:
             self._exchange(self._timeout)
             self._check_patience()
-        return link.base_results[command]
+
+    def _take_leave(self, link: _Link) -> None:
+        if link.peer.ended:  # The other end has taken its own, and is owed only our answer.
+            link.write()
+            return
+        link.peer.disconnect("all is sent", DO_NOT_WANT_TO_TALK)
+        link.queue_base_messages()
+        self._waited = 0.0
+        while not link.leave_answered:
+            self._exchange(self._timeout)
+            self._check_patience()
 
     def _check_patience(self) -> None:
         if self._waited >= self._timeout:
@@ -168,21 +191,14 @@ class _Client:
         if not data:
             raise ConnectionError("it closed the connection")
         now = perf_counter()
-        for raw in link.framer.feed(data):
-            message = Message(raw)
+        for raw in link.peer.receive(data, now):
+            answer = Message(raw)
             hop_by_hop = ber.unsigned(raw, 12, 16)
-            if message.flags & diameter.REQUEST:
-                link.unsent.append(link.identity.answer(message))
-            elif hop_by_hop in self._unanswered:
-                self._outcome.add(_result(message), now - self._unanswered.pop(hop_by_hop))
+            if hop_by_hop in self._unanswered:
+                self._outcome.add(result_of(answer), now - self._unanswered.pop(hop_by_hop))
                 self._waited = 0.0
-            else:
-                link.base_results[message.command] = _result(message)
-        if link.framer.fault:
-            raise link.framer.fault
-
-
-def _result(answer: Message) -> int:
-    code = answer.avps.number(avps.RESULT_CODE, 0)
-    experimental = None if code else answer.avps.group(_EXPERIMENTAL_RESULT)
-    return code if experimental is None else experimental.number(_EXPERIMENTAL_RESULT_CODE, 0)
+            elif answer.command == diameter.DISCONNECT_PEER:
+                link.leave_answered = True
+        link.queue_base_messages()
+        if link.peer.has_failed:
+            raise Refusal(0, link.peer.ended)

@@ -1,23 +1,161 @@
-"""One Diameter connection of a CDF (RFC 6733 5.6; the watchdog of RFC 3539 3.4)."""
+"""The Diameter base protocol on one connection (RFC 6733 5.6; the watchdog of RFC 3539 3.4).
 
-from collections.abc import Callable
+`PeerMachine` is the protocol. `Peer` is its use by a CDF, which takes requests, and `ClientPeer`
+its use by a sender, which takes answers.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import count
 
 from celltally.charging.rf.identity import REBOOTING, Identity
 from celltally.charging.rf.request import state_id_of
 from celltally.errors import Refusal
 from celltally.wire import avps, diameter, result_codes
-from celltally.wire.diameter import Avps, Message
+from celltally.wire.answers import result_of
+from celltally.wire.diameter import REQUEST, Avps, Message
 
 CAPABILITIES_TIMEOUT = 10  # Seconds from connecting.
 _KEPT_OF_BROKEN = 1 << 16  # Octets, for the quarantine.
+_BASE_COMMANDS = frozenset(
+    command.to_bytes(3)
+    for command in (
+        diameter.CAPABILITIES_EXCHANGE,
+        diameter.DEVICE_WATCHDOG,
+        diameter.DISCONNECT_PEER,
+    )
+)
 
 
-class Peer:
-    """Answers the base protocol itself, and hands every other request on.
+class PeerMachine:
+    """Our end of one connection: its framing, capabilities exchange, watchdog and disconnection.
 
-    `admit` is shown the peer's Origin-Host, and raises Refusal to turn it away. The driver sends
-    `output` at once. When `ended` is set, it sends the answers still owed, then `last_words`, and
-    closes.
+    The driver sends `output` at once, and calls `tick` at `deadline`. When `ended` is set, it
+    sends the answers still owed, then `last_words`, and closes.
+
+    After `watchdog` seconds of silence the other end is sent a watchdog request, and has
+    `patience` seconds to show life. `identifiers` numbers our base requests.
+    """
+
+    def __init__(
+        self,
+        identity: Identity,
+        capabilities: bytes,
+        identifiers: Iterator[int],
+        *,
+        open_by: float,
+        watchdog: float,
+        patience: float,
+    ) -> None:
+        self.is_open = False  # Capabilities have been exchanged. It stays set after the end.
+        self.deadline = open_by
+        self.output = bytearray()
+        self.ended = ""  # Why.
+        self.last_words = b""
+        self._identity = identity
+        self._capabilities = capabilities
+        self._identifiers = identifiers
+        self._watchdog = watchdog
+        self._patience = patience
+        self._dialled = self._probed = False
+        self._framer = diameter.Framer()
+
+    def dial(self) -> None:
+        """Begin the capabilities exchange, as the end that made the connection must."""
+        self._dialled = True
+        self.output += self._request(diameter.CAPABILITIES_EXCHANGE, self._capabilities)
+
+    def tick(self, now: float) -> None:
+        if self.ended or now < self.deadline:
+            return
+        if not self.is_open:
+            self._end("no capabilities exchange in time")
+        elif self._probed:
+            self._end("no answer to the watchdog")
+        else:
+            self.output += self._request(diameter.DEVICE_WATCHDOG)
+            self.deadline, self._probed = now + self._patience, True
+
+    def disconnect(self, reason: str, cause: int = REBOOTING) -> None:
+        """End the connection. `reason` is for our log, and `cause` for the other end."""
+        if not self.ended:
+            leave = self._request(diameter.DISCONNECT_PEER, avps.DISCONNECT_CAUSE(cause))
+            self._end(reason, leave if self.is_open else b"")
+
+    def _read(self, data: bytes, now: float) -> tuple[list[bytes], list[bytes]]:
+        """Deal with the base protocol, and return the other requests and the answers.
+
+        Every message passes through this loop, so it parses none of those that it returns.
+        """
+        requests, answers = [], []
+        for raw in self._framer.feed(data):
+            if self.is_open and not raw[4] & REQUEST:
+                answers.append(raw)  # Even after the end: it settles a request that we made.
+            elif self.ended:
+                continue
+            elif self.is_open and raw[5:8] not in _BASE_COMMANDS:
+                requests.append(raw)
+            else:
+                self._take(Message(raw))
+        if self._framer.fault and not self.ended:
+            self._lose_framing(self._framer.fault)
+        if self.is_open:  # Any traffic shows life (RFC 3539 3.4.1).
+            self.deadline, self._probed = now + self._watchdog, False
+        return requests, answers
+
+    def _take(self, message: Message) -> None:
+        """Act on a base request, or on whatever comes before the connection is open."""
+        if not message.flags & REQUEST:
+            if self._dialled and message.command == diameter.CAPABILITIES_EXCHANGE:
+                self._take_capabilities_answer(message)
+        elif message.command == diameter.CAPABILITIES_EXCHANGE:
+            self._answer_capabilities(message)
+        elif not self.is_open:
+            refusal = Refusal(result_codes.UNKNOWN_PEER, "no capabilities exchange")
+            self._end(refusal.reason, self._identity.answer(message, refusal))
+        elif message.command == diameter.DEVICE_WATCHDOG:
+            self.output += self._identity.answer(message)
+        else:
+            self._end("it took its leave", self._identity.answer(message))
+
+    def _answer_capabilities(self, request: Message) -> None:
+        try:
+            self._judge_capabilities(request)
+        except Refusal as refusal:
+            self._end(refusal.reason, self._identity.answer(request, refusal, self._capabilities))
+        else:
+            self.is_open = True
+            self.output += self._identity.answer(request, rest=self._capabilities)
+
+    def _take_capabilities_answer(self, answer: Message) -> None:
+        try:
+            if (code := result_of(answer)) != result_codes.SUCCESS:
+                raise Refusal(code, f"it refused the capabilities exchange with {code}")
+            self._judge_capabilities(answer)
+        except Refusal as refusal:
+            self._end(refusal.reason)
+        else:
+            self.is_open = True
+
+    def _judge_capabilities(self, message: Message) -> None:
+        """Raise Refusal if the node that describes itself so is not wanted."""
+        raise NotImplementedError
+
+    def _lose_framing(self, fault: Refusal) -> None:
+        """End the connection, whose stream can no longer be cut into messages."""
+        raise NotImplementedError
+
+    def _end(self, reason: str, last_words: bytes = b"") -> None:
+        self.ended, self.last_words = reason, last_words
+
+    def _request(self, command: int, rest: bytes = b"") -> bytes:
+        return self._identity.request(command, next(self._identifiers), rest)
+
+
+class Peer(PeerMachine):
+    """A CDF's end of a connection. It learns who the other end is, and hands its requests on.
+
+    `admit` is shown the other end's Origin-Host, and raises Refusal to turn it away. A silent
+    peer is given two more watchdog periods, after which RFC 3539 3.4.1 closes a connection.
     """
 
     def __init__(
@@ -29,86 +167,27 @@ class Peer:
         first_id: int,
         admit: Callable[[str], None] = lambda _: None,
     ) -> None:
+        super().__init__(
+            identity,
+            identity.capabilities(address),
+            count(first_id + 1),
+            open_by=now + CAPABILITIES_TIMEOUT,
+            watchdog=watchdog,
+            patience=2 * watchdog,
+        )
         self.host = ""  # The peer's Origin-Host, once capabilities are exchanged.
         self.state_id = 0
         self.is_relay = False
-        self.deadline = now + CAPABILITIES_TIMEOUT
-        self.output = bytearray()
-        self.ended = ""  # Why.
-        self.last_words = b""
         self.broken: tuple[bytes, Refusal] | None = None  # Where the framing failed.
-        self._identity = identity
-        self._capabilities = identity.capabilities(address)
-        self._watchdog = watchdog
         self._admit = admit
-        self._dialled = self._probed = False
-        self._next_id = first_id
-        self._framer = diameter.Framer()
-
-    def dial(self) -> None:
-        """We made the connection, so the capabilities exchange is ours to begin."""
-        self._dialled = True
-        self.output += self._request(diameter.CAPABILITIES_EXCHANGE, self._capabilities)
 
     def receive(self, data: bytes, now: float) -> list[bytes]:
-        requests = []
-        for raw in self._framer.feed(data):
-            if self.ended:
-                break
-            message = Message(raw)
-            if message.command == diameter.CAPABILITIES_EXCHANGE:
-                self._exchange_capabilities(message)
-            elif not message.flags & diameter.REQUEST:
-                continue  # To our watchdog, for which any traffic will do.
-            elif not self.host:
-                self._refuse(
-                    message, Refusal(result_codes.UNKNOWN_PEER, "no capabilities exchange")
-                )
-            elif message.command == diameter.DEVICE_WATCHDOG:
-                self.output += self._identity.answer(message)
-            elif message.command == diameter.DISCONNECT_PEER:
-                self._end("the peer took its leave", self._identity.answer(message))
-            else:
-                requests.append(raw)
-        if self._framer.fault and not self.ended:
-            self._lose_framing(self._framer.fault)
-        if self.host:
-            self.deadline, self._probed = now + self._watchdog, False
-        return requests
+        """The requests that these octets complete, less those of the base protocol."""
+        return self._read(data, now)[0]
 
-    def tick(self, now: float) -> None:
-        if self.ended or now < self.deadline:
-            return
-        if not self.host:
-            self._end("no capabilities exchange in time")
-        elif self._probed:
-            self._end("no answer to the watchdog")
-        else:
-            self.output += self._request(diameter.DEVICE_WATCHDOG)
-            self.deadline, self._probed = now + 2 * self._watchdog, True
-
-    def disconnect(self, reason: str) -> None:
-        if not self.ended:
-            leave = self._request(diameter.DISCONNECT_PEER, avps.DISCONNECT_CAUSE(REBOOTING))
-            self._end(reason, leave if self.host else b"")
-
-    def _exchange_capabilities(self, message: Message) -> None:
-        is_request = bool(message.flags & diameter.REQUEST)
-        if not is_request and not self._dialled:
-            return
-        try:
-            self._learn(message.avps, is_request)
-        except Refusal as refusal:
-            answer = self._identity.answer(message, refusal, self._capabilities)
-            self._end(refusal.reason, answer if is_request else b"")
-        else:
-            if is_request:
-                self.output += self._identity.answer(message, rest=self._capabilities)
-
-    def _learn(self, theirs: Avps, is_request: bool) -> None:
+    def _judge_capabilities(self, message: Message) -> None:
+        theirs = message.avps
         theirs.check()
-        if not is_request and (code := theirs.number(avps.RESULT_CODE)) != result_codes.SUCCESS:
-            raise Refusal(code, f"it refused our capabilities with {code}")
         host = theirs.require(avps.ORIGIN_HOST).decode("utf-8", "replace")[:255]
         self._admit(host)
         offered = _applications(theirs)
@@ -125,21 +204,39 @@ class Peer:
     def _lose_framing(self, fault: Refusal) -> None:
         self._end(f"broken framing: {fault.reason}")
         rest = self._framer.rest[:_KEPT_OF_BROKEN]
-        if len(rest) >= diameter.HEADER_SIZE and rest[4] & diameter.REQUEST:
-            if self.host:
+        if len(rest) >= diameter.HEADER_SIZE and rest[4] & REQUEST:
+            if self.is_open:
                 self.broken = rest, fault
             elif not rest[4] & 0x0F:  # Or it is not Diameter at all.
                 self.last_words = self._identity.answer(Message(rest), fault)
 
-    def _refuse(self, message: Message, refusal: Refusal) -> None:
-        self._end(refusal.reason, self._identity.answer(message, refusal))
 
-    def _end(self, reason: str, last_words: bytes = b"") -> None:
-        self.ended, self.last_words = reason, last_words
+class ClientPeer(PeerMachine):
+    """A sender's end of a connection. It hands answers on, and serves no application itself."""
 
-    def _request(self, command: int, rest: bytes = b"") -> bytes:
-        self._next_id += 1
-        return self._identity.request(command, self._next_id, rest)
+    def receive(self, data: bytes, now: float) -> list[bytes]:
+        """The answers that these octets complete, including those to our watchdog and our leave."""
+        requests, answers = self._read(data, now)
+        for raw in requests:
+            self.output += self._identity.answer(Message(raw), _only_a_sender())
+        return answers
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether it has ended in such a way that no more answers can come."""
+        return bool(self.ended) and (not self.is_open or self._framer.fault is not None)
+
+    def _judge_capabilities(self, message: Message) -> None:
+        """Any server that accepts us will do. One that sends a request instead is no server."""
+        if message.flags & REQUEST:
+            raise _only_a_sender()
+
+    def _lose_framing(self, fault: Refusal) -> None:
+        self._end(f"its answer is not Diameter: {fault.reason}")
+
+
+def _only_a_sender() -> Refusal:
+    return Refusal(result_codes.COMMAND_UNSUPPORTED, "this node only sends accounting")
 
 
 def _applications(request: Avps) -> set[int]:

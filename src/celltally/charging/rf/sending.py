@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
+from itertools import count
 from typing import NamedTuple, Protocol
 
+from celltally.charging.backoff import back_off
 from celltally.charging.rf.identity import DO_NOT_WANT_TO_TALK, REBOOTING, Identity
-from celltally.errors import Refusal
-from celltally.wire import avps, diameter, result_codes
+from celltally.charging.rf.peer import ClientPeer
+from celltally.wire import diameter
+from celltally.wire.answers import result_of
 from celltally.wire.diameter import Message
 
 TRIES = 3  # Of a request, with no success for any, before its CDF is given up.
 RETURN_AFTER = 300  # Seconds on another CDF before the first is tried again.
 
 _CONNECTIONS = 2  # Tried on one CDF before the next: leaving it risks billing twice.
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
+_FIRST_PAUSE = 0.25  # Seconds
 
 
 class Spooled(NamedTuple):
@@ -41,13 +43,6 @@ class Close(NamedTuple):
 
 
 Action = Connect | bytes | Close
-
-
-class _State(Enum):
-    RESTING = auto()
-    CONNECTING = auto()
-    GREETING = auto()
-    OPEN = auto()
 
 
 @dataclass(slots=True)
@@ -81,17 +76,16 @@ class RfSending:
         self._window = window
         self._timeout = timeout
         self._watchdog = watchdog
-        self._state = _State.RESTING
-        self._until = 0.0  # The end of the state, or of the watchdog's patience.
-        self._probed = False
+        self._resting = True  # Between one connection and the next.
+        self._until = 0.0  # The end of the rest, or of the wait for a connection.
+        self._peer: ClientPeer | None = None  # While there is a connection.
         self._current = 0
         self._failures = 0  # Connections since the last that did any good.
         self._failures_here = 0
         self._failing: set[str] = set()  # So that an outage is logged once.
         self._return_at = 0.0
         self._last_success = 0.0
-        self._framer = diameter.Framer()
-        self._base_requests = 0
+        self._base_identifiers = count(-1, -1)  # From the top, away from those of the spool.
         self._taken = 0
         self._flights: dict[int, _Flight] = {}  # By hop-by-hop identifier.
         self._billed: list[int] = []
@@ -99,18 +93,28 @@ class RfSending:
 
     @property
     def deadline(self) -> float:
-        if self._state != _State.OPEN:
+        if self._peer is None:
             return self._until
-        return min([self._until, *(flight.due for flight in self._flights.values())])
+        flights = self._flights.values() if self._is_open() else ()
+        return min([self._peer.deadline, *(flight.due for flight in flights)])
 
     def connected(self, local_address: str, now: float) -> None:
-        self._enter(_State.GREETING, now + self._timeout)
-        self._framer = diameter.Framer()
-        self._ask(diameter.CAPABILITIES_EXCHANGE, self._identity.capabilities(local_address))
+        # One silent watchdog period makes a CDF suspect, and a sender fails over (RFC 3539 3.4.1).
+        self._peer = peer = ClientPeer(
+            self._identity,
+            self._identity.capabilities(local_address),
+            self._base_identifiers,
+            open_by=now + self._timeout,
+            watchdog=self._watchdog,
+            patience=self._watchdog,
+        )
+        self._resting = False
+        peer.dial()
+        self._obey(peer, now)
 
     def lost(self, reason: str, now: float) -> None:
         """The connection could not be made, or has ended."""
-        if self._state == _State.RESTING:
+        if self._resting:
             return
         if (cdf := self._cdfs[self._current]) not in self._failing:
             self._failing.add(cdf)
@@ -119,33 +123,28 @@ class RfSending:
         self._failures_here += 1
         if self._failures_here >= _CONNECTIONS:
             self._current, self._failures_here = (self._current + 1) % len(self._cdfs), 0
-        self._close(now + _pause((self._failures - 1) // len(self._cdfs)))
+        self._close(now + back_off((self._failures - 1) // len(self._cdfs), _FIRST_PAUSE))
 
     def receive(self, data: bytes, now: float) -> None:
-        for message in map(Message, self._framer.feed(data)):
-            if self._state not in (_State.GREETING, _State.OPEN):
-                return
-            if self._state == _State.OPEN:
-                self._enter(_State.OPEN, now + self._watchdog)
-            if message.flags & diameter.REQUEST:
-                self._answer(message, now)
-            elif message.command == diameter.CAPABILITIES_EXCHANGE:
-                self._greeted(_result_code(message), now)
-            elif message.command == diameter.DEVICE_WATCHDOG:
+        if (peer := self._peer) is None:
+            return
+        was_open = peer.is_open
+        for answer in map(Message, peer.receive(data, now)):
+            if answer.command == diameter.DEVICE_WATCHDOG:
                 self._works()
-            elif message.command == diameter.ACCOUNTING:
-                self._settle(int.from_bytes(message.raw[12:16]), _result_code(message), now)
-        if self._framer.fault:
-            self.lost(f"its answer is not Diameter: {self._framer.fault.reason}", now)
+            elif answer.command == diameter.ACCOUNTING:
+                self._settle(int.from_bytes(answer.raw[12:16]), result_of(answer), now)
+        if peer.is_open and not was_open:
+            self._return_at = now + RETURN_AFTER
+        self._obey(peer, now)
 
     def advance(self, now: float) -> None:
         self._queue.remove(self._billed)
         for id, code in self._refused:
             self._queue.set_aside(id, code)
         self._billed, self._refused = [], []
-        if now >= self._until:
-            self._time_out(now)
-        if self._state != _State.OPEN:
+        self._tick(now)
+        if not self._is_open():
             return
         if not self._current or now < self._return_at:
             self._fill()
@@ -153,25 +152,39 @@ class RfSending:
             self.leave(DO_NOT_WANT_TO_TALK)
             self._current, self._failures_here = 0, _CONNECTIONS - 1
         for identifier, flight in self._flights.items():
-            if flight.due <= now and self._state == _State.OPEN:
+            if flight.due <= now and self._is_open():
                 self._send(identifier, flight, now)
 
     def leave(self, cause: int = REBOOTING) -> None:
-        if self._state == _State.OPEN:
-            self._ask(diameter.DISCONNECT_PEER, avps.DISCONNECT_CAUSE(cause))
+        """Close the connection in good order. The next `advance` makes another."""
+        if self._peer:
+            self._peer.disconnect("we took our leave", cause)
+            self._write(self._peer)
         self._close(0.0)
 
-    def _time_out(self, now: float) -> None:
-        if self._state == _State.RESTING:
-            self._enter(_State.CONNECTING, now + self._timeout)
+    def _is_open(self) -> bool:
+        return self._peer is not None and self._peer.is_open
+
+    def _tick(self, now: float) -> None:
+        if self._peer:
+            self._peer.tick(now)
+            self._obey(self._peer, now)
+        elif now >= self._until and self._resting:
+            self._resting, self._until = False, now + self._timeout
             self.actions.append(Connect(self._cdfs[self._current]))
-        elif self._state != _State.OPEN:
+        elif now >= self._until:
             self.lost("no answer in time", now)
-        elif self._probed:
-            self.lost("no answer to the watchdog", now)
-        else:  # RFC 3539 3.4.1
-            self._ask(diameter.DEVICE_WATCHDOG)
-            self._until, self._probed = now + self._watchdog, True
+
+    def _obey(self, peer: ClientPeer, now: float) -> None:
+        """Send what the base protocol has to say, and close the connection if it has ended it."""
+        self._write(peer)
+        if peer.ended:
+            self.lost(peer.ended, now)
+
+    def _write(self, peer: ClientPeer) -> None:
+        if data := bytes(peer.output) + peer.last_words:
+            self.actions.append(data)
+            peer.output.clear()
 
     def _fill(self) -> None:
         if room := self._window - len(self._flights):
@@ -199,7 +212,11 @@ class RfSending:
         if flight is None:
             return
         if 3000 <= code < 5000:  # The CDF or a relay is in trouble, not the request (7.1.3, 7.1.4).
-            flight.awaited, flight.code, flight.due = False, code, now + _pause(flight.tries)
+            flight.awaited, flight.code, flight.due = (
+                False,
+                code,
+                now + back_off(flight.tries, _FIRST_PAUSE),
+            )
             return
         del self._flights[identifier]
         self._last_success = now
@@ -211,48 +228,14 @@ class RfSending:
             cdf = self._cdfs[self._current]
             self.news.append(f"rf {cdf}: a request was refused with {code}, and is set aside")
 
-    def _greeted(self, code: int, now: float) -> None:
-        if self._state != _State.GREETING:
-            return
-        if code != result_codes.SUCCESS:
-            self.lost(f"it refused the capabilities exchange with {code}", now)
-            return
-        self._enter(_State.OPEN, now + self._watchdog)
-        self._return_at = now + RETURN_AFTER
-
-    def _answer(self, request: Message, now: float) -> None:
-        if request.command in (diameter.DEVICE_WATCHDOG, diameter.DISCONNECT_PEER):
-            self.actions.append(self._identity.answer(request))
-        else:
-            refusal = Refusal(result_codes.COMMAND_UNSUPPORTED, "this node only sends accounting")
-            self.actions.append(self._identity.answer(request, refusal))
-        if request.command == diameter.DISCONNECT_PEER:
-            self.lost("it took its leave", now)
-
     def _works(self) -> None:
         if (cdf := self._cdfs[self._current]) in self._failing:
             self._failing.remove(cdf)
             self.news.append(f"rf {cdf}: it answers again")
         self._failures = self._failures_here = 0
 
-    def _ask(self, command: int, rest: bytes = b"") -> None:
-        self._base_requests += 1  # Counted down from the top, away from the spool's identifiers.
-        self.actions.append(self._identity.request(command, -self._base_requests, rest))
-
     def _close(self, until: float) -> None:
-        self._enter(_State.RESTING, until)
+        self._peer, self._resting, self._until = None, True, until
         self.actions.append(Close())
         for flight in self._flights.values():
             flight.tries, flight.due = 0, 0.0
-
-    def _enter(self, state: _State, until: float) -> None:
-        self._state, self._until, self._probed = state, until, False
-
-
-def _pause(failures: int) -> float:
-    return min(_FIRST_PAUSE * (1 << min(failures, 16)), _LONGEST_PAUSE)
-
-
-def _result_code(answer: Message) -> int:
-    """0 if it has none."""
-    return int.from_bytes(answer.avps.get(avps.RESULT_CODE) or b"")
