@@ -20,6 +20,8 @@ _OPTIONS = ("tcp", "window", "timeout", "origin_host", "origin_realm")
 
 @dataclass(frozen=True)
 class Target:
+    """A CDF (on Rf) or a CGF (on Ga), with the options for sending to it."""
+
     is_rf: bool
     address: Address
     tcp: bool = False

@@ -10,7 +10,7 @@ from celltally.wire.mbms import Context, Entry, Reason, Total
 
 
 class Mark(Struct, array_like=True, gc=False):
-    """One epoch of the UE's counter."""
+    """The SGSN's record of one epoch of a UE's counter: how far it is billed, and heard."""
 
     watermark: int
     heard: int
@@ -18,6 +18,8 @@ class Mark(Struct, array_like=True, gc=False):
 
 
 class CounterRange(NamedTuple):
+    """The stretch of one epoch of a UE's counter that a record bills."""
+
     epoch: int
     start: int
     end: int
@@ -25,7 +27,7 @@ class CounterRange(NamedTuple):
 
 
 class Bill(NamedTuple):
-    """What one record holds."""
+    """The volume that one record bills, and how it was counted."""
 
     octets: int
     sent: int  # To the service, while the UE was in it.
@@ -36,7 +38,10 @@ class Bill(NamedTuple):
 
 
 class Account(Struct, array_like=True):
-    """The order of these fields is part of the stored format."""
+    """The stored state of one UE in one service.
+
+    The order of these fields is part of the stored format.
+    """
 
     imsi: str
     tmgi: bytes

@@ -1,4 +1,4 @@
-"""What the three nodes share: reading messages, and timers that all run equally long."""
+"""The base of the UE, the RNC and the SGSN: reading messages, and timers of one length."""
 
 from collections import Counter, OrderedDict
 from collections.abc import Iterator
@@ -11,6 +11,8 @@ Key = tuple[str, bytes]  # IMSI and TMGI
 
 
 class Node:
+    """A node that reads MBMS counting messages, and tallies those that it discards."""
+
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.discarded: Counter[str] = Counter()  # "malformed" and "unknown" messages.
@@ -29,6 +31,8 @@ class Node:
 
 
 class IuNode(Node):
+    """A node on the Iu interface, where the messages travel in RANAP: an RNC or an SGSN."""
+
     def __init__(self, rules: Rules) -> None:
         super().__init__(rules)
         self._oid = ber.oid(rules.oid)
@@ -38,7 +42,10 @@ class IuNode(Node):
 
 
 class Timers:
-    """The one started last expires last, so they stay in order at no cost."""
+    """A set of timers that all run equally long.
+
+    The one started last expires last, so they stay in order at no cost.
+    """
 
     def __init__(self, length_ms: int) -> None:
         self._length_ms = length_ms

@@ -22,6 +22,8 @@ from celltally.wire.mbms import (
 
 @dataclass(slots=True)
 class RncOutput:
+    """The messages that an RNC has for its SGSN and its UEs after a call."""
+
     to_sgsn: list[bytes] = field(default_factory=list)  # RANAP
     to_ues: list[tuple[str, bytes]] = field(default_factory=list)  # By IMSI
 
@@ -42,7 +44,10 @@ class _Context:
 
 
 class Rnc(IuNode):
-    """Nothing here is stored: after a restart, make a new one and `relink` its UEs."""
+    """A radio network controller's part in volume counting: it keeps each UE's latest total.
+
+    Nothing here is stored: after a restart, make a new one and `relink` its UEs.
+    """
 
     def __init__(self, rules: Rules) -> None:
         super().__init__(rules)

@@ -9,6 +9,8 @@ from celltally.wire import ber, mbms
 
 
 class Method(StrEnum):
+    """The ways in which a UE's volume can be counted."""
+
     TWO_PHASE = "two-phase"  # The proposal, repaired.
     AS_PROPOSED = "as-proposed"  # Its text, flaws included.
     DIRECT = "direct"  # Every report goes to the SGSN.
@@ -23,6 +25,8 @@ _LEAST = {
 
 @dataclass(frozen=True)
 class Rules:
+    """The settings of volume counting: the method, its timers and its limits."""
+
     method: Method = Method.TWO_PHASE
     period_ms: int = 30_000  # T, between a UE's reports.
     jitter_ms: int = 3_000  # J, the most by which a report is early or late.

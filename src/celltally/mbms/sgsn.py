@@ -37,7 +37,10 @@ _MAX_EPOCHS = 64  # In one record, so that it fits a CDR however often the UE re
 
 @dataclass(slots=True)
 class SgsnOutput:
-    """Store `state` and `requests` in one transaction. Only then act on the rest."""
+    """The result of a call on an SGSN: state to store, and what to send.
+
+    Store `state` and `requests` in one transaction. Only then act on the rest.
+    """
 
     state: Changes = field(default_factory=dict)
     requests: list[bytes] = field(default_factory=list)  # ACRs, for Rf.
@@ -47,7 +50,10 @@ class SgsnOutput:
 
 
 class Sgsn(IuNode):
-    """`host` is its Diameter identity. After a restart, `state` is all that it had stored."""
+    """An SGSN's part in volume counting: it fetches UEs' totals, and bills them on Rf.
+
+    `host` is its Diameter identity. After a restart, `state` is all that it had stored.
+    """
 
     def __init__(
         self,

@@ -12,6 +12,8 @@ from celltally.wire.mbms import FinalAck, Report, Reset, Total
 
 @dataclass(slots=True, eq=False)
 class _Counter:
+    """A UE's count of the octets that it has received of one service."""
+
     tmgi: bytes
     epoch: int
     due_ms: int
@@ -21,7 +23,10 @@ class _Counter:
 
 
 class Ue(Node):
-    """Keep `last_epoch` where it survives a reboot, and give it to the next Ue."""
+    """A device's part in volume counting: it counts what it receives, and reports the total.
+
+    Keep `last_epoch` where it survives a reboot, and give it to the next Ue.
+    """
 
     def __init__(self, imsi: str, rules: Rules, random: Random, last_epoch: int = 0) -> None:
         check_imsi(imsi)

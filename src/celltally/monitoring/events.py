@@ -1,4 +1,7 @@
-"""What a node is told: configuration requests and reports. Each checks itself when it is made."""
+"""The events that a node is told of: configuration requests and reports.
+
+Each checks itself when it is made.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -65,11 +68,11 @@ _REPORT_FIELDS = {
 
 
 class NotApplicable(DataError):
-    """A field was given for a monitoring type to which it does not apply."""
+    """The error for a field that does not apply to the monitoring type."""
 
 
 class NotMonitored(DataError):
-    """This node has no such configuration, or it has expired."""
+    """The error for a configuration that this node does not have, or that has expired."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -181,7 +184,7 @@ class Configuration:
 
 @dataclass(frozen=True, slots=True)
 class Report:
-    """What a report says, beyond what its configuration does (TS 32.278 table 6.1.3.3.2)."""
+    """A monitoring report, less what its configuration says (TS 32.278 table 6.1.3.3.2)."""
 
     reachability: Literal["sms", "data"] | None = None
     location: Location | None = None

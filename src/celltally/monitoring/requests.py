@@ -31,6 +31,8 @@ _IN_EXTENSION = {"suggestedNumberOfDownlinkPackets", "cause"}
 
 
 class Activity(IntEnum):
+    """The Monitoring-Event-Configuration-Activity: what was done to a configuration."""
+
     CREATE = 0
     TRANSFER = 1
     UPDATE = 2
@@ -38,7 +40,10 @@ class Activity(IntEnum):
 
 
 class Requests:
-    """`identity` keeps this node's Session-Ids apart from those of an earlier one of its name."""
+    """The maker of one node's accounting requests, for configurations and for reports.
+
+    `identity` keeps this node's Session-Ids apart from those of an earlier one of its name.
+    """
 
     def __init__(self, settings: ChargingNodeSettings, identity: int) -> None:
         node, omit = settings.node, settings.output.omit

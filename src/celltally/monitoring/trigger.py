@@ -22,7 +22,10 @@ class Burst(NamedTuple):
 
 
 class Memory(Protocol):
-    """The driver runs each call on the node as one transaction of this."""
+    """The storage that a trigger needs: its watches, its burst, its numbers and its spool.
+
+    The driver runs each call on the node as one transaction of it.
+    """
 
     identity: int
 
@@ -49,7 +52,10 @@ class Memory(Protocol):
 
 
 class Trigger:
-    """`time` is when an event happened, and `now` is when the node is told of it."""
+    """The state machine that turns a node's monitoring events into accounting requests.
+
+    `time` is when an event happened, and `now` is when the node is told of it.
+    """
 
     def __init__(self, settings: ChargingNodeSettings, memory: Memory) -> None:
         self._settings = settings.monitoring

@@ -1,4 +1,4 @@
-"""What a node remembers of one configuration. It has no global count, and none of reports left."""
+"""A node's memory of a monitoring configuration."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,11 @@ RENEWABLE_FOR = 7 * 86400  # Seconds after its expiry in which a renewal goes on
 
 
 class Watch(NamedTuple):
+    """One active configuration: whom it is about, who pays, and when it expires.
+
+    It counts only this node's reports, and keeps no count across nodes.
+    """
+
     scef_id: str
     reference: int
     monitoring_type: str

@@ -22,6 +22,8 @@ _UPLINK, _DOWNLINK = 0, 1
 
 @dataclass
 class _Bearer:
+    """One bearer's counts since its last report."""
+
     id: int
     serial: int  # Unlike the id, this is not used again.
     qci: int

@@ -10,10 +10,10 @@ _MAX_REPORTS = 16  # One for each bearer that a UE can have.
 
 
 class EnbCharging:
-    """Turns reports into accounting requests, of which a CDF makes eNB-CDRs.
+    """An eNB's charging trigger: it turns volume reports into accounting requests.
 
-    That CDF may be the eNB's own, which sends the CDRs over Ga, or one at the far end of Rf.
-    `epoch` must differ after each restart, as the time of starting does.
+    A CDF makes eNB-CDRs of them. It may be the eNB's own, which sends the CDRs over Ga, or one at
+    the far end of Rf. `epoch` must differ after each restart, as the time of starting does.
     """
 
     def __init__(self, host: str, realm: str, *, epoch: int, destination_realm: str = "") -> None:

@@ -1,4 +1,4 @@
-"""Which service data flow a packet belongs to, by each of the proposal's ways (6.x.1.1.1)."""
+"""The proposal's ways to find the service data flow that a packet belongs to (6.x.1.1.1)."""
 
 from __future__ import annotations
 
@@ -68,7 +68,10 @@ class Filters:
 
 
 class LearnedFlows:
-    """5-tuples of marked downlink packets. When it is full, the longest unused gives way."""
+    """A table of the services that downlink packets were marked with, by 5-tuple.
+
+    When it is full, the longest unused gives way.
+    """
 
     def __init__(self, size: int) -> None:
         self._size = size

@@ -30,7 +30,7 @@ CELL_TYPES: tuple[CellType, ...] = ("primary", "lAA", "wLAN")
 
 
 class Cell(NamedTuple):
-    """`id` is the eNB's own number for the cell or the WLAN termination."""
+    """A cell or a WLAN termination that carries a UE's traffic. `id` is the eNB's own number."""
 
     type: CellType
     id: int

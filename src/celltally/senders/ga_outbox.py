@@ -1,4 +1,4 @@
-"""What a Ga sender must remember: its sequence numbers, and every packet that is not yet safe."""
+"""A Ga sender's storage: its sequence numbers, and every packet that is not yet safe."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,10 @@ MOST_RECORDS = 32  # Looked at for one packet. Few records are so small that mor
 
 
 class GaOutbox:
-    """`first_position` differs between stores, so that a CGF does not take a new one for the old."""
+    """A Ga sender's packets and numbers in a database. A subclass supplies the records.
+
+    `first_position` differs between stores, so that a CGF does not take a new one for the old.
+    """
 
     def __init__(self, database: Database, first_position: int) -> None:
         self.database = database
@@ -72,6 +75,8 @@ class GaOutbox:
 
 
 class SpoolOutbox(GaOutbox):
+    """An outbox whose records come from a node's spool."""
+
     def __init__(self, spool: Spool, release: Release) -> None:
         super().__init__(spool.database, spool.identity)
         self._spool = spool

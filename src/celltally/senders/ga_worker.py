@@ -1,4 +1,4 @@
-"""Drives the sending side of Ga on UDP sockets."""
+"""The thread that runs the sending side of Ga on UDP sockets."""
 
 import ipaddress
 import logging
@@ -13,7 +13,7 @@ from typing import Any
 from celltally.charging.ga.sending import Datagram, GaSending
 from celltally.errors import UsageError
 from celltally.senders.ga_outbox import GaOutbox
-from celltally.senders.worker import Worker, tell
+from celltally.senders.worker import Worker, log_news
 from celltally.settings import units
 from celltally.settings.units import Address
 from celltally.text import explain
@@ -25,7 +25,10 @@ _LOOK_UP_EVERY = 30.0  # Seconds, for a name that does not resolve.
 
 
 class GaWorker(Worker):
-    """With `poll`, it looks for new records that often, for when nobody wakes it."""
+    """The driver of GaSending: it commits each step, and then sends its datagrams.
+
+    With `poll`, it looks for new records that often, for when nobody wakes it.
+    """
 
     def __init__(
         self,
@@ -60,7 +63,7 @@ class GaWorker(Worker):
         for datagram in sending.output:
             self._send(datagram)
         sending.output.clear()
-        tell(sending.news)
+        log_news(sending.news)
         deadline = sending.deadline
         return self._poll if deadline is None else min(max(deadline - self._now(), 0), self._poll)
 

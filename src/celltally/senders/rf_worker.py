@@ -1,4 +1,4 @@
-"""Drives the sending side of Rf on a TCP socket."""
+"""The thread that runs the sending side of Rf on a TCP socket."""
 
 import errno
 import os
@@ -9,13 +9,15 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from celltally.charging.rf.sending import Close, Connect, RfSending
-from celltally.senders.worker import Worker, tell
+from celltally.senders.worker import Worker, log_news
 from celltally.settings import units
 from celltally.storage.database import Database
 from celltally.text import explain
 
 
 class RfWorker(Worker):
+    """The driver of RfSending: it commits each step, and then does its actions on a socket."""
+
     def __init__(self, database: Database, begin: Callable[[], RfSending]) -> None:
         super().__init__("rf sender")
         self._database = database
@@ -52,7 +54,7 @@ class RfWorker(Worker):
         if self._link:
             writes = selectors.EVENT_WRITE if self._unsent or self._connecting else 0
             self._selector.modify(self._link, selectors.EVENT_READ | writes, self._ready)
-        tell(self._sending.news)
+        log_news(self._sending.news)
 
     def _connect(self, cdf: str) -> None:
         try:

@@ -17,13 +17,18 @@ _AFTER_A_FAULT = 1.0  # Seconds
 
 
 class Worker:
-    """It runs for the length of a `with` block. A subclass gives `work`, and `reset` for when that has failed."""
+    """A thread that works and waits on its sockets in turn, for the length of a `with` block.
+
+    A subclass gives `work`, and `reset` for when that has failed.
+    """
 
     def __init__(self, name: str) -> None:
         self._selector = selectors.DefaultSelector()
-        self._bell, self._ear = socket.socketpair()
-        self._bell.setblocking(False)
-        self._selector.register(self._ear, selectors.EVENT_READ, lambda _: self._ear.recv(4096))
+        self._wake_writer, self._wake_reader = socket.socketpair()
+        self._wake_writer.setblocking(False)
+        self._selector.register(
+            self._wake_reader, selectors.EVENT_READ, lambda _: self._wake_reader.recv(4096)
+        )
         self._stopping = threading.Event()
         self._worked = threading.Condition()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
@@ -38,8 +43,8 @@ class Worker:
         self._thread.join()
 
     def wake(self) -> None:
-        with suppress(OSError):  # It has been rung enough, or has stopped.
-            self._bell.send(b"\0")
+        with suppress(OSError):  # It has wake-ups enough waiting, or has stopped.
+            self._wake_writer.send(b"\0")
 
     def wait_until(self, condition: Callable[[], bool], timeout: float | None) -> bool:
         self.wake()
@@ -61,7 +66,12 @@ class Worker:
     def _run(self) -> None:
         failing = False
         with ExitStack() as stack:
-            for close in (self._selector.close, self._bell.close, self._ear.close, self.reset):
+            for close in (
+                self._selector.close,
+                self._wake_writer.close,
+                self._wake_reader.close,
+                self.reset,
+            ):
                 stack.callback(close)
             while True:
                 last = self._stopping.is_set()  # What has just been acknowledged is still saved.
@@ -85,7 +95,8 @@ class Worker:
                     return
 
 
-def tell(news: list[str]) -> None:
+def log_news(news: list[str]) -> None:
+    """Log the lines that a state machine has gathered, and empty its list."""
     for line in news:
         log.warning("%s", line)
     news.clear()

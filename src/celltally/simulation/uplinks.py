@@ -16,6 +16,8 @@ _WAKING = 0.02  # Seconds, in which more work can gather.
 
 
 class _Uplink:
+    """The driver of one host's sender in virtual time. It begins afresh at each restart."""
+
     def __init__(self, host: Host, link: Link) -> None:
         self._host = host
         self._link = link
@@ -45,7 +47,10 @@ class _Uplink:
 
 
 class RfUplink(_Uplink):
-    """A link that loses or repeats a message stands for a relay that does."""
+    """A simulated node's Rf sender, and its connection to one CDF.
+
+    A link that loses or repeats a message stands for a relay that does.
+    """
 
     def __init__(
         self, host: Host, link: Link, identity: Identity, spool: Spool, cdf: Collector
@@ -99,6 +104,8 @@ class RfUplink(_Uplink):
 
 
 class GaUplink(_Uplink):
+    """A simulated node's Ga sender, and its links to the CGFs."""
+
     def __init__(self, host: Host, link: Link, outbox: GaOutbox, cgfs: list[Collector]) -> None:
         self._outbox = outbox
         self._cgfs = {cgf.host.name: cgf for cgf in cgfs}

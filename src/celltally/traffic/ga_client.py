@@ -65,6 +65,8 @@ def send_packets(
 
 @dataclass(slots=True)
 class _Unanswered:
+    """A packet that awaits its response, and when it was due and sent."""
+
     link: socket.socket
     packet: bytes
     intended: float
@@ -73,6 +75,8 @@ class _Unanswered:
 
 
 class _Client:
+    """One run: keeps a window of packets in flight, and on UDP repeats those unanswered."""
+
     def __init__(
         self, links: list[socket.socket], tcp: bool, outcome: Outcome, timeout: float
     ) -> None:

@@ -54,7 +54,7 @@ class Bearer:
             self.downlink.append((bits >> 30) % 40_000_000)
 
 
-class _Dialogue:
+class _SessionProgress:
     """A bearer's requests so far, and the AVPs that they all carry."""
 
     def __init__(self, bearer: Bearer, session_prefix: str, gateway: bytes) -> None:
@@ -112,20 +112,20 @@ class Traffic:
         """Accounting requests, or with `gy` credit-control requests."""
         prefix = f"{self._host};{self._seed};{'gy' if gy else 'rf'};"
         gateway = avps.NODE_ID(f"pgw-{self._seed}") + _GATEWAY
-        turns: deque[_Dialogue] = deque()
+        turns: deque[_SessionProgress] = deque()
         begun = 0
         while turns or begun < self.sessions:
             if begun < self.sessions and len(turns) < _CONCURRENT:
                 begun += 1
-                dialogue = _Dialogue(Bearer(begun, self._random), prefix, gateway)
+                session = _SessionProgress(Bearer(begun, self._random), prefix, gateway)
             else:
-                dialogue = turns.popleft()
-            if dialogue.sent:
-                self._count(dialogue.bearer, dialogue.sent - 1)
-            yield self._request(dialogue, gy)
-            if not dialogue.is_last():
-                dialogue.sent += 1
-                turns.append(dialogue)
+                session = turns.popleft()
+            if session.sent:
+                self._count(session.bearer, session.sent - 1)
+            yield self._request(session, gy)
+            if not session.is_last():
+                session.sent += 1
+                turns.append(session)
 
     def records(self) -> Iterator[bytes]:
         """A CDR for each session, from a node that has its own CDF."""
@@ -152,14 +152,15 @@ class Traffic:
         self.uplink += bearer.uplink[interval]
         self.downlink += bearer.downlink[interval]
 
-    def _request(self, dialogue: _Dialogue, gy: bool) -> bytes:
+    def _request(self, session: _SessionProgress, gy: bool) -> bytes:
+        # Not wire.acr's builder, which encodes every AVP anew and makes nothing for Gy.
         self._end_to_end = self._end_to_end + 1 & 0xFFFFFFFF
         identifiers = self._end_to_end.to_bytes(4, "big") * 2
         body = b"".join([
-            dialogue.session_id,
+            session.session_id,
             self._route,
-            avps.EVENT_TIMESTAMP.wrap(dialogue.time()),
-            _credit_control(dialogue) if gy else _accounting(dialogue),
+            avps.EVENT_TIMESTAMP.wrap(session.time()),
+            _credit_control(session) if gy else _accounting(session),
         ])  # fmt: skip
         command = diameter.CREDIT_CONTROL if gy else diameter.ACCOUNTING
         application = diameter.CREDIT_CONTROL_APPLICATION if gy else diameter.ACCOUNTING_APPLICATION
@@ -209,28 +210,28 @@ _VALIDITY_ENDED: Final = avps.REPORTING_REASON(4)
 _FINAL: Final = avps.REPORTING_REASON(2)
 
 
-def _accounting(dialogue: _Dialogue) -> bytes:
-    bearer, number = dialogue.bearer, dialogue.sent
+def _accounting(session: _SessionProgress) -> bytes:
+    bearer, number = session.bearer, session.sent
     kind, container = diameter.START, b""
     if number:
-        kind = diameter.STOP if dialogue.is_last() else diameter.INTERIM
+        kind = diameter.STOP if session.is_last() else diameter.INTERIM
         container = avps.TRAFFIC_DATA_VOLUMES.wrap(b"".join([
             _QOS,
             _volume(avps.ACCOUNTING_INPUT_OCTETS, bearer.uplink[number - 1]),
             _volume(avps.ACCOUNTING_OUTPUT_OCTETS, bearer.downlink[number - 1]),
-            avps.CHANGE_TIME.wrap(dialogue.time()),
+            avps.CHANGE_TIME.wrap(session.time()),
         ]))  # fmt: skip
-    packet_data = avps.PS_INFORMATION.wrap(dialogue.fields + container)
+    packet_data = avps.PS_INFORMATION.wrap(session.fields + container)
     return b"".join([
         _ACCOUNTING,
         _RECORD_TYPES[kind],
         _RECORD_NUMBERS[number],
-        avps.SERVICE_INFORMATION.wrap(dialogue.subscriber + packet_data + _FUNCTION),
+        avps.SERVICE_INFORMATION.wrap(session.subscriber + packet_data + _FUNCTION),
     ])  # fmt: skip
 
 
-def _credit_control(dialogue: _Dialogue) -> bytes:
-    bearer, number = dialogue.bearer, dialogue.sent
+def _credit_control(session: _SessionProgress) -> bytes:
+    bearer, number = session.bearer, session.sent
     kind, units = 1, _MORE_QUOTA  # CC-Request-Type: initial, update, termination.
     if number:
         uplink, downlink = bearer.uplink[number - 1], bearer.downlink[number - 1]
@@ -239,16 +240,16 @@ def _credit_control(dialogue: _Dialogue) -> bytes:
             _volume(avps.CC_INPUT_OCTETS, uplink),
             _volume(avps.CC_OUTPUT_OCTETS, downlink),
         ]))  # fmt: skip
-        kind = 3 if dialogue.is_last() else 2
-        units = used + _FINAL if dialogue.is_last() else _MORE_QUOTA + used + _VALIDITY_ENDED
+        kind = 3 if session.is_last() else 2
+        units = used + _FINAL if session.is_last() else _MORE_QUOTA + used + _VALIDITY_ENDED
     return b"".join([
         _CREDIT_CONTROL,
         _REQUEST_TYPES[kind],
         _REQUEST_NUMBERS[number],
-        dialogue.subscriber,
+        session.subscriber,
         _SEVERAL_SERVICES,
         avps.MULTIPLE_SERVICES_CREDIT_CONTROL.wrap(units + _RATING_GROUP),
-        avps.SERVICE_INFORMATION.wrap(avps.PS_INFORMATION.wrap(dialogue.fields)),
+        avps.SERVICE_INFORMATION.wrap(avps.PS_INFORMATION.wrap(session.fields)),
     ])  # fmt: skip
 
 

@@ -1,5 +1,5 @@
 # Kernel: compiled by mypyc.
-"""What came of sending requests to a peer, and the pace at which they are sent."""
+"""The result of sending requests to a peer, and the pace at which they are sent."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ _STEPS: Final = 3000
 
 
 class Outcome:
+    """The tally of one run: its results, its latencies, its length and any failure."""
+
     def __init__(self) -> None:
         self.failure = ""  # Why the sending ended early.
         self.seconds = 0.0
@@ -41,7 +43,7 @@ class Outcome:
 
 
 class Pace:
-    """Spreads requests evenly at `rate` a second. A rate of 0 is as fast as the peer allows."""
+    """A schedule that spreads requests evenly at `rate` a second. At 0 none of them waits."""
 
     def __init__(self, rate: float) -> None:
         self._interval = 1 / rate if rate else 0.0

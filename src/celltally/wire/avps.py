@@ -1,5 +1,8 @@
 # Kernel: compiled by mypyc.
-"""The AVP dictionary. A constant is its AVP's name, less any leading "3GPP-"."""
+"""The dictionary of Diameter AVPs (attribute-value pairs).
+
+A constant is its AVP's name, less any leading "3GPP-".
+"""
 
 from typing import Final
 

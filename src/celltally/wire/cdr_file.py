@@ -37,6 +37,8 @@ class Closure(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class FileHeader:
+    """The header that begins a CDR file (6.1.1)."""
+
     file_length: int
     header_length: int
     highest: Release

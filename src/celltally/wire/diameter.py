@@ -80,7 +80,10 @@ DICTIONARY: Final[dict[str, Avp]] = {}  # By key; the module `avps` fills it.
 
 
 class Avp:
-    """A dictionary entry. Call it with a value, or with encoded members, to encode it."""
+    """The definition of one AVP: its name, code, vendor and format.
+
+    Call it with a value, or with encoded members, to encode it.
+    """
 
     def __init__(self, name: str, code: int, vendor: int, format: str, m_flag: bool = True) -> None:
         self.name = name
@@ -273,7 +276,7 @@ def encode(flags: int, command: int, application: int, identifiers: bytes, avps:
 
 
 class Framer:
-    """Cuts a stream into messages. Once `fault` is set, nothing further can be trusted."""
+    """A cutter of a TCP stream into messages. Once `fault` is set, the rest cannot be trusted."""
 
     def __init__(self) -> None:
         self.rest = b""

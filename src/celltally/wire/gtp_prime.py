@@ -24,6 +24,8 @@ OWN_BER = 11  # An operator's format: BER, of a record that TS 32.298 does not d
 
 
 class MessageType(IntEnum):
+    """The kinds of GTP' message."""
+
     ECHO_REQUEST = 1
     ECHO_RESPONSE = 2
     VERSION_NOT_SUPPORTED = 3
@@ -36,6 +38,8 @@ class MessageType(IntEnum):
 
 
 class Ie(IntEnum):
+    """The types of information element. Call one with a value to encode it."""
+
     CAUSE = 1
     RECOVERY = 14
     PACKET_TRANSFER_COMMAND = 126
@@ -53,6 +57,8 @@ class Ie(IntEnum):
 
 
 class Command(IntEnum):
+    """The values of Packet Transfer Command: what a transfer request asks of the CGF."""
+
     SEND = 1
     SEND_POSSIBLY_DUPLICATED = 2
     CANCEL = 3
@@ -60,6 +66,8 @@ class Command(IntEnum):
 
 
 class Cause(IntEnum):
+    """The values of the Cause element: how a request fared, or why a node redirects."""
+
     NODE_GOING_DOWN = 63
     ACCEPTED = 128
     CDR_DECODING_ERROR = 177
@@ -95,6 +103,8 @@ def _header_size(first: int) -> int:
 
 @dataclass(frozen=True, slots=True)
 class Message:
+    """One GTP' message, with its header read. Its elements are read on demand."""
+
     raw: bytes
     type: int
     sequence: int
@@ -246,7 +256,7 @@ def _records(value: bytes, at: int) -> list[bytes] | None:
 
 
 class Framer:
-    """Cuts a TCP stream into messages. Once `broken`, nothing further can be trusted."""
+    """A cutter of a TCP stream into messages. Once it is `broken`, the rest cannot be trusted."""
 
     def __init__(self) -> None:
         self.rest = bytearray()

@@ -27,11 +27,15 @@ _HAS_OPTIONS: Final = 0x07  # Any of these flags brings all three optional field
 
 
 class Extension(NamedTuple):
+    """One extension header of a GTP-U packet."""
+
     type: int
     content: bytes  # Sent padded with zeros to 2, 6, 10... octets, and read with the padding.
 
 
 class Packet(NamedTuple):
+    """A GTP-U packet: its tunnel (TEID), its extension headers and what it carries."""
+
     teid: int
     payload: bytes
     extensions: Sequence[Extension] = ()

@@ -20,6 +20,8 @@ _IE_HEADER = struct.Struct(">BHB")
 
 
 class MessageType(IntEnum):
+    """The kinds of GTPv2-C message that we read or write."""
+
     ECHO_REQUEST = 1
     ECHO_RESPONSE = 2
     CREATE_SESSION_REQUEST = 32
@@ -49,6 +51,8 @@ class MessageType(IntEnum):
 
 
 class IeType(IntEnum):
+    """The types of information element that we read or write."""
+
     IMSI = 1
     CAUSE = 2
     RECOVERY = 3
@@ -74,6 +78,8 @@ class IeType(IntEnum):
 
 
 class Cause(IntEnum):
+    """The values of the Cause element: how a request fared."""
+
     ACCEPTED = 16
     CONTEXT_NOT_FOUND = 64
     INVALID_MESSAGE_FORMAT = 65
@@ -84,7 +90,7 @@ class Cause(IntEnum):
 
 
 class _Holder:
-    """What holds elements: a message, or a grouped element such as a bearer context."""
+    """The base of whatever holds elements: a message, or a group such as a bearer context."""
 
     __slots__ = ()
 
@@ -107,6 +113,8 @@ class _Holder:
 
 @dataclass(frozen=True, slots=True)
 class Ie(_Holder):
+    """One information element. `instance` tells apart those of one type in a message."""
+
     type: int
     value: bytes
     instance: int = 0
@@ -125,6 +133,8 @@ class Ie(_Holder):
 
 @dataclass(frozen=True, slots=True)
 class Message(_Holder):
+    """A GTPv2-C message: its header's fields and its elements."""
+
     type: int
     teid: int | None  # The receiver's. Only echo messages have none (5.5.2).
     sequence: int

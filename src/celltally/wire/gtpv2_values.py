@@ -1,7 +1,7 @@
-"""What GTPv2-C elements hold (TS 29.274 clause 8).
+"""The values inside GTPv2-C information elements (TS 29.274 clause 8).
 
-Readers raise Malformed for a value that is too short, and ignore octets that a later release
-added (7.7.7).
+Readers raise Malformed for a value that is too short, and ignore octets that a later release added
+(7.7.7).
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ _SIZES_BEFORE_TAI = {0x01: 7, 0x02: 7, 0x04: 7}  # CGI, SAI, RAI
 
 
 class Interface(IntEnum):
-    """Whose end of which tunnel an F-TEID names (8.22)."""
+    """The interface type of an F-TEID: whose end of which tunnel it names (8.22)."""
 
     S1U_ENB = 0
     S1U_SGW = 1

@@ -1,5 +1,5 @@
 # Kernel: compiled by mypyc.
-"""From a captured frame to a whole IP datagram: link layers, IPv4, IPv6 and fragments."""
+"""The reading of IP datagrams out of captured frames: link layers, IPv4, IPv6 and fragments."""
 
 from typing import Final
 
@@ -17,6 +17,8 @@ _IPV6_FRAGMENT: Final = 44
 
 
 class Datagram:
+    """A whole IP datagram: its addresses, its protocol and its payload."""
+
     def __init__(self, source: bytes, destination: bytes, protocol: int, payload: bytes) -> None:
         self.source = source
         self.destination = destination
@@ -25,6 +27,8 @@ class Datagram:
 
 
 class _Fragment:
+    """One piece of a fragmented datagram."""
+
     def __init__(self, offset: int, size: int, more: bool, captured: bytes) -> None:
         self.offset = offset
         self.size = size  # On the wire. A snap length makes `captured` shorter.
@@ -53,7 +57,7 @@ def _ip_offset(link_type: int, frame: bytes) -> int:
 
 
 class Reassembler:
-    """Turns frames into datagrams, keeping fragments until their datagram is whole."""
+    """A reader of frames into datagrams. It keeps fragments until their datagram is whole."""
 
     def __init__(self) -> None:
         self._unfinished: dict[bytes, dict[int, _Fragment]] = {}

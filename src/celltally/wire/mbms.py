@@ -31,7 +31,7 @@ _SWAP_NIBBLES = bytes([(value & 0x0F) << 4 | value >> 4 for value in range(256)]
 
 
 class Unknown(Malformed):
-    """A version or a type that this release does not have."""
+    """The error for a message whose version or type this release does not have."""
 
 
 class Reason(IntEnum):
@@ -52,14 +52,14 @@ class Total(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """No totals means "no value", which is not the same as zero."""
+    """One UE's totals, as the RNC lists them. Having none means "no value", not zero."""
 
     imsi: str
     totals: tuple[Total, ...]
 
 
 class Report(NamedTuple):
-    """Step 2. The UE's total is `base` + `volume`."""
+    """A UE's report of its volume to the RNC (step 2). Its total is `base` + `volume`."""
 
     tmgi: bytes
     imsi: str
@@ -70,7 +70,7 @@ class Report(NamedTuple):
 
 
 class Reset(NamedTuple):
-    """Step 9. `billed` is the total that the RNC gave the SGSN."""
+    """The RNC's word to a UE that it gave the SGSN the total `billed` (step 9)."""
 
     tmgi: bytes
     imsi: str
@@ -79,7 +79,7 @@ class Reset(NamedTuple):
 
 
 class FinalAck(NamedTuple):
-    """The SGSN has stored this final total."""
+    """The acknowledgement to a UE that the SGSN has stored its final total."""
 
     tmgi: bytes
     imsi: str
@@ -88,7 +88,7 @@ class FinalAck(NamedTuple):
 
 
 class Request(NamedTuple):
-    """Step 7."""
+    """The SGSN's request to an RNC for the totals of these UEs (step 7)."""
 
     tmgi: bytes
     number: int
@@ -97,7 +97,7 @@ class Request(NamedTuple):
 
 
 class Response(NamedTuple):
-    """Step 8. `number` is the request's."""
+    """The RNC's totals in response to a request (step 8). `number` is the request's."""
 
     tmgi: bytes
     number: int
@@ -105,7 +105,7 @@ class Response(NamedTuple):
 
 
 class Transfer(NamedTuple):
-    """Totals that should not wait for a request. With `silent`, the notice of clause 2.1."""
+    """Totals that an RNC sends the SGSN unasked. With `silent`, it is the notice of clause 2.1."""
 
     tmgi: bytes
     silent: bool
@@ -113,7 +113,10 @@ class Transfer(NamedTuple):
 
 
 class TransferAck(NamedTuple):
-    """Gives back the entries of a transfer once they are stored; those of strangers, empty."""
+    """The SGSN's acknowledgement of a transfer, once that is stored.
+
+    It gives the entries back, and those of UEs that it does not know are empty.
+    """
 
     tmgi: bytes
     silent: bool
@@ -121,7 +124,7 @@ class TransferAck(NamedTuple):
 
 
 class Context(NamedTuple):
-    """What goes with a UE to its new SGSN: the watermarks, and what the cap still allows."""
+    """The state that goes with a UE to its new SGSN: watermarks, and what the cap still allows."""
 
     tmgi: bytes
     allowance: int
@@ -203,6 +206,8 @@ def split_entries(entries: Iterable[Entry]) -> Iterator[tuple[Entry, ...]]:
 
 
 class _Reader:
+    """A cursor that reads one message's fields in order."""
+
     def __init__(self, data: bytes) -> None:
         self._data = data
         self.at = 0

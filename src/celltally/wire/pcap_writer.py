@@ -14,23 +14,29 @@ _SEGMENT = 60_000  # Octets of a stream in one IP packet.
 
 @dataclass(frozen=True)
 class Udp:
+    """UDP on this port, as the carrier of a message."""
+
     port: int
 
 
 @dataclass(frozen=True)
 class Tcp:
+    """TCP on this port, as the carrier of a message."""
+
     port: int
 
 
 @dataclass(frozen=True)
 class Sctp:
+    """SCTP on this port, as the carrier of a message."""
+
     port: int
     payload_protocol: int
 
 
 @dataclass(frozen=True)
 class ExportedPdu:
-    """No transport at all: the frame names the Wireshark dissector that reads it."""
+    """A carrier that is no transport: the frame names the Wireshark dissector that reads it."""
 
     dissector: str
 
@@ -39,7 +45,10 @@ Carrier = Udp | Tcp | Sctp | ExportedPdu
 
 
 class CaptureWriter:
-    """Addresses are four octets. Both ends of a flow use its carrier's port."""
+    """A writer of one capture.
+
+    Addresses are four octets. Both ends of a flow use its carrier's port.
+    """
 
     def __init__(self, write: Callable[[bytes], object]) -> None:
         self.frames = 0

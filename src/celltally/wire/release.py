@@ -4,6 +4,8 @@ from typing import Final, NamedTuple
 
 
 class Release(NamedTuple):
+    """A 3GPP release and a version within it, such as 16 and 11 for V16.11.0."""
+
     number: int  # Release 99 is 3, so that releases sort.
     version: int  # The middle number of x.y.z.
 

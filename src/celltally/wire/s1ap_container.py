@@ -1,4 +1,4 @@
-"""What S1AP and X2AP share: a message is a list of numbered elements, in aligned PER.
+"""The message container of S1AP and X2AP: a list of numbered elements, in aligned PER.
 
 pycrate does the PER, and its tables say which elements a message has and in what order.
 """
@@ -50,7 +50,10 @@ class Erab(NamedTuple):
 
 @dataclass(frozen=True)
 class Message:
-    """The elements that bear on charging. The others that a message must have are constants."""
+    """An S1AP or X2AP message, reduced to the elements that bear on charging.
+
+    The others that a message must have are constants.
+    """
 
     name: str  # As in the ASN.1, such as UEContextReleaseRequest.
     mme_id: int | None = None
@@ -67,7 +70,10 @@ class Message:
 
 
 class Element(NamedTuple):
-    """`write` gives None to leave the element out; `read` gives fields of Message."""
+    """The conversion between one element and the fields of a Message.
+
+    `write` gives None to leave the element out; `read` gives fields of Message.
+    """
 
     write: Callable[[Message], Any]
     read: Callable[[Any], dict[str, Any]] = lambda _: {}
@@ -102,6 +108,8 @@ def read_endpoint(value: Mapping[str, Any]) -> Endpoint:
 
 
 class _Slot(NamedTuple):
+    """One element's place in a message, as the ASN.1 defines it."""
+
     id: int
     criticality: str
     type: str
@@ -109,6 +117,8 @@ class _Slot(NamedTuple):
 
 
 class _Layout(NamedTuple):
+    """One message as the ASN.1 defines it: its procedure, and its elements in order."""
+
     outcome: str
     code: int
     criticality: str
@@ -117,6 +127,8 @@ class _Layout(NamedTuple):
 
 @dataclass
 class Protocol:
+    """The codec of S1AP or of X2AP, made from a table of its elements."""
+
     name: str
     procedures: str  # Their names in the ASN.1, parted by spaces.
     elements: Mapping[int, Element]

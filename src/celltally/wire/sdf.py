@@ -1,5 +1,5 @@
 # Kernel: compiled by mypyc.
-"""Which service data flow an IPv4 or IPv6 packet belongs to (TS 23.203 6.2.2.2).
+"""Service data flow (SDF) filters, and the flows of IP packets to match (TS 23.203 6.2.2.2).
 
 `sdf_rules` reads and writes filters.
 """
@@ -26,13 +26,18 @@ class Flow(NamedTuple):
 
 
 class Network(NamedTuple):
+    """A range of IPv4 or IPv6 addresses, as an address and a mask."""
+
     size: int  # Of an address: 4 or 16 octets.
     address: int
     mask: int
 
 
 class Filter(NamedTuple):
-    """What is left out matches everything. Port ranges include both ends."""
+    """An SDF filter: the flows that belong to a service.
+
+    What is left out matches everything. Port ranges include both ends.
+    """
 
     protocol: int | None = None
     remote: Network | None = None
@@ -78,7 +83,7 @@ def first_match(filters: Sequence[Filter], flow: Flow | None, uplink: bool) -> i
 
 
 class FlowReader:
-    """Reads packets' flows. A later fragment gets the ports of its first, if that came before."""
+    """A reader of packets' flows. A later fragment gets its first's ports, if that came before."""
 
     def __init__(self) -> None:
         self._first_fragments: dict[bytes, tuple[int, int, int]] = {}

@@ -97,6 +97,8 @@ _COMPONENT_TYPES = {component: type for type, component in _COMPONENTS.items()}
 
 
 class PacketFilter(NamedTuple):
+    """One filter of a traffic flow template, with its precedence."""
+
     precedence: int  # The lowest is tried first.
     filter: Filter
 

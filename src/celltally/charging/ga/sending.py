@@ -34,6 +34,8 @@ class Original(IntEnum):
 
 
 class Step(Enum):
+    """The request that a packet needs next: send it, divert it, test for it or resolve its copy."""
+
     SEND = auto()
     DIVERT = auto()
     TEST = auto()
@@ -42,7 +44,10 @@ class Step(Enum):
 
 @dataclass(slots=True, eq=False)
 class Packet:
-    """A position is a sequence number, counted on through its laps."""
+    """A packet of records that is not yet safe with a CGF, and how far it has got.
+
+    A position is a sequence number, counted on through its laps.
+    """
 
     cgf: str
     position: int
@@ -59,6 +64,8 @@ class Packet:
 
 
 class Outbox(Protocol):
+    """The durable storage of a Ga sender: its queued records, its packets and its numbers."""
+
     def packets(self) -> list[Packet]: ...
 
     def last_position(self, cgf: str) -> int: ...
@@ -74,10 +81,11 @@ class Outbox(Protocol):
 
 
 class Datagram(NamedTuple):
-    """A test packet must leave from a port of its own.
+    """A message to or from a CGF.
 
-    Cause 128 means "stored" for the original and "never came" for the test packet, under one
-    sequence number. Only the port can tell a late response to the one from that to the other.
+    A test packet must leave from a port of its own. Cause 128 means "stored" for the original and
+    "never came" for the test packet, under one sequence number. Only the port can tell a late
+    response to the one from that to the other.
     """
 
     cgf: str
@@ -87,6 +95,8 @@ class Datagram(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class _Path:
+    """The sender's view of one CGF: whether it is up, and the sequence numbers in use with it."""
+
     name: str
     position: int
     up: bool = True
@@ -99,7 +109,10 @@ class _Path:
 
 
 class GaSending:
-    """Only `advance` writes to the outbox. The driver commits that, and then sends `output`."""
+    """The state machine that sends an outbox's records, with retries and failover.
+
+    Only `advance` writes to the outbox. The driver commits that, and then sends `output`.
+    """
 
     def __init__(
         self, cgfs: Sequence[str], outbox: Outbox, *, window: int = 32, timeout: float = 3.0

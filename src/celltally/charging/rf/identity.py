@@ -1,5 +1,8 @@
 # Kernel: compiled by mypyc.
-"""What a Diameter node says in its own name: the base requests, and answers (RFC 6733 5, 9.7)."""
+"""The messages that a Diameter node sends in its own name: base requests, and answers.
+
+RFC 6733 5 and 9.7 define them.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +22,8 @@ _ACCOUNTING: Final = avps.ACCT_APPLICATION_ID(diameter.ACCOUNTING_APPLICATION)
 
 
 class Identity:
+    """A Diameter node's host, realm and applications, and the maker of messages in that name."""
+
     def __init__(
         self, host: str, realm: str, interim_interval: int = 0, grant: Grant | None = None
     ) -> None:

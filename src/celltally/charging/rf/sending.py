@@ -20,12 +20,16 @@ _FIRST_PAUSE = 0.25  # Seconds
 
 
 class Spooled(NamedTuple):
+    """A request in the queue, under the queue's own id."""
+
     id: int
     data: bytes
     maybe_sent: bool  # Before a restart.
 
 
 class Queue(Protocol):
+    """The durable queue of requests that a sender works through."""
+
     def take(self, after: int, most: int) -> list[Spooled]:
         """The next requests. They stay in the queue, marked as maybe sent."""
 
@@ -35,18 +39,22 @@ class Queue(Protocol):
 
 
 class Connect(NamedTuple):
+    """The action of opening a connection to this CDF."""
+
     cdf: str
 
 
 class Close(NamedTuple):
-    pass
+    """The action of closing the connection."""
 
 
 Action = Connect | bytes | Close
 
 
 @dataclass(slots=True)
-class _Flight:
+class _InFlight:
+    """A request that has been taken from the queue, and has no final answer yet."""
+
     spooled: Spooled
     doubtful: bool  # Some CDF may have it. Its copies then carry the T flag (RFC 6733 3).
     awaited: bool = False
@@ -56,7 +64,10 @@ class _Flight:
 
 
 class RfSending:
-    """Only `advance` touches the queue. The driver commits that, and then does `actions`."""
+    """The state machine that sends a queue of requests, with retries and failover.
+
+    Only `advance` touches the queue. The driver commits that, and then does `actions`.
+    """
 
     def __init__(
         self,
@@ -87,7 +98,7 @@ class RfSending:
         self._last_success = 0.0
         self._base_identifiers = count(-1, -1)  # From the top, away from those of the spool.
         self._taken = 0
-        self._flights: dict[int, _Flight] = {}  # By hop-by-hop identifier.
+        self._flights: dict[int, _InFlight] = {}  # By hop-by-hop identifier.
         self._billed: list[int] = []
         self._refused: list[tuple[int, int]] = []
 
@@ -110,7 +121,7 @@ class RfSending:
         )
         self._resting = False
         peer.dial()
-        self._obey(peer, now)
+        self._follow(peer, now)
 
     def lost(self, reason: str, now: float) -> None:
         """The connection could not be made, or has ended."""
@@ -131,12 +142,12 @@ class RfSending:
         was_open = peer.is_open
         for answer in map(Message, peer.receive(data, now)):
             if answer.command == diameter.DEVICE_WATCHDOG:
-                self._works()
+                self._note_cdf_works()
             elif answer.command == diameter.ACCOUNTING:
                 self._settle(int.from_bytes(answer.raw[12:16]), result_of(answer), now)
         if peer.is_open and not was_open:
             self._return_at = now + RETURN_AFTER
-        self._obey(peer, now)
+        self._follow(peer, now)
 
     def advance(self, now: float) -> None:
         self._queue.remove(self._billed)
@@ -168,14 +179,14 @@ class RfSending:
     def _tick(self, now: float) -> None:
         if self._peer:
             self._peer.tick(now)
-            self._obey(self._peer, now)
+            self._follow(self._peer, now)
         elif now >= self._until and self._resting:
             self._resting, self._until = False, now + self._timeout
             self.actions.append(Connect(self._cdfs[self._current]))
         elif now >= self._until:
             self.lost("no answer in time", now)
 
-    def _obey(self, peer: ClientPeer, now: float) -> None:
+    def _follow(self, peer: ClientPeer, now: float) -> None:
         """Send what the base protocol has to say, and close the connection if it has ended it."""
         self._write(peer)
         if peer.ended:
@@ -189,10 +200,10 @@ class RfSending:
     def _fill(self) -> None:
         if room := self._window - len(self._flights):
             for spooled in self._queue.take(self._taken, room):
-                self._flights[spooled.id & 0xFFFFFFFF] = _Flight(spooled, spooled.maybe_sent)
+                self._flights[spooled.id & 0xFFFFFFFF] = _InFlight(spooled, spooled.maybe_sent)
                 self._taken = spooled.id
 
-    def _send(self, identifier: int, flight: _Flight, now: float) -> None:
+    def _send(self, identifier: int, flight: _InFlight, now: float) -> None:
         if flight.tries >= TRIES and now - self._last_success > self._timeout:
             self._failures_here = _CONNECTIONS  # Another connection would not help.
             reason = "no answer in time" if flight.awaited else f"it answers with {flight.code}"
@@ -220,7 +231,7 @@ class RfSending:
             return
         del self._flights[identifier]
         self._last_success = now
-        self._works()
+        self._note_cdf_works()
         if 2000 <= code < 3000:
             self._billed.append(flight.spooled.id)
         else:
@@ -228,7 +239,7 @@ class RfSending:
             cdf = self._cdfs[self._current]
             self.news.append(f"rf {cdf}: a request was refused with {code}, and is set aside")
 
-    def _works(self) -> None:
+    def _note_cdf_works(self) -> None:
         if (cdf := self._cdfs[self._current]) in self._failing:
             self._failing.remove(cdf)
             self.news.append(f"rf {cdf}: it answers again")

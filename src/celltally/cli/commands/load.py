@@ -1,3 +1,5 @@
+"""The `load` command: puts made-up gateway traffic on a CDF or a CGF, and measures it."""
+
 import json
 import math
 import secrets
@@ -15,6 +17,8 @@ from celltally.wire.release import OWN_RELEASE
 
 
 class _Number(click.FloatRange):
+    """An option's type: a number within a range, and never NaN."""
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
         if math.isnan(number):  # It lies outside no range.

@@ -1,3 +1,5 @@
+"""The `send` command: sends the requests or records in files to a CDF or a CGF."""
+
 import io
 import re
 from collections.abc import Iterator

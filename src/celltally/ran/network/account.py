@@ -22,7 +22,10 @@ _TAI_AND_ECGI = b"\x82"  # The type of 3GPP-User-Location-Info that stands for t
 
 @dataclass(eq=False)
 class Account:
-    """Changes gather here. `requests` then says them all in as few requests as it can."""
+    """One bearer's usage and changes that the CDF has yet to be told of.
+
+    `requests` says them all in as few requests as it can.
+    """
 
     origin: RfOrigin
     bearer_id: int

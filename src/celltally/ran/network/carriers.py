@@ -1,4 +1,4 @@
-"""How reports, flows and tunnels are written in GTP-C and GTP-U."""
+"""The encodings of volume reports, flows and tunnels in GTP-C and GTP-U."""
 
 from __future__ import annotations
 

@@ -24,7 +24,7 @@ _ARRIVAL = "the UE on the radio"
 
 @dataclass(eq=False)
 class _Context:
-    """All that an eNB knows of a UE. It has no IMSI."""
+    """An eNB's state for one UE. It has no IMSI, since an eNB is never told one."""
 
     enb_id: int
     mme_id: int
@@ -34,7 +34,10 @@ class _Context:
 
 
 class Enb(Node):
-    """One life of an eNB: a restart makes a new one. UEs go by their MME UE S1AP ID."""
+    """An eNB, from one start to the next: a restart makes a new one.
+
+    UEs go by their MME UE S1AP ID.
+    """
 
     def __init__(self, name: str, address: str, plan: Plan, cell: int, restarts: int = 0) -> None:
         super().__init__(name, address, plan)

@@ -1,4 +1,4 @@
-"""What the S-GW and the P-GW share: an account for each bearer, and storing reports in it."""
+"""The base of the S-GW and the P-GW: an account for each bearer, and the reports stored in it."""
 
 from __future__ import annotations
 
@@ -50,6 +50,8 @@ class Connection:
 
 
 class Gateway(Node):
+    """A node that keeps bearers' accounts, and sends them to the CDF on Rf."""
+
     def __init__(self, name: str, address: str, plan: Plan, function: int) -> None:
         super().__init__(name, address, plan)
         self._origin = RfOrigin(

@@ -9,7 +9,15 @@ from typing import Any
 from celltally.errors import Malformed
 from celltally.ran.network import carriers, nas
 from celltally.ran.network.carriers import TO_PGW, Usage, contexts, read_tunnel, tunnel
-from celltally.ran.network.node import Channel, Lingering, Node, Procedure, Request, accepted, step
+from celltally.ran.network.node import (
+    Channel,
+    ExpiringTable,
+    Node,
+    Procedure,
+    Request,
+    accepted,
+    step,
+)
 from celltally.ran.network.plan import Plan
 from celltally.wire import gtpv2, s1ap
 from celltally.wire import gtpv2_values as values
@@ -26,6 +34,8 @@ _BEARER_IDS = range(DEFAULT_BEARER, 16)
 
 @dataclass(eq=False)
 class _Ue:
+    """An MME's state for one subscribed UE: its gateways, its bearers and where it is connected."""
+
     id: int  # Its M-TMSI, its MME UE S1AP ID, and our TEID on S11.
     imsi: str
     address: str
@@ -59,11 +69,13 @@ class _Stay:
 
 
 class Mme(Node):
+    """A mobility management entity: it runs the UEs' procedures between eNBs and gateways."""
+
     def __init__(self, name: str, address: str, plan: Plan) -> None:
         super().__init__(name, address, plan)
         self._ues: dict[int, _Ue] = {}
         self._by_imsi: dict[str, _Ue] = {}
-        self._stays: Lingering[tuple[str, int | None], _Stay] = Lingering()
+        self._stays: ExpiringTable[tuple[str, int | None], _Stay] = ExpiringTable()
 
     def subscribe(self, imsi: str, address: str) -> int:
         """Stands in for the HSS. Returns the UE's temporary identity."""

@@ -1,7 +1,7 @@
-"""What the eNB, the MME and the gateways share: procedures, and reliable GTP-C (TS 29.274 7.6).
+"""The base of the eNB, the MME and the gateways: procedures, and reliable GTP-C (TS 29.274 7.6).
 
-A procedure is a generator that reads like its call flow. It yields what it waits for, and is
-sent the message that it was waiting for.
+A procedure is a generator that reads like its call flow. It yields what it waits for, and is sent
+the message that it was waiting for.
 """
 
 from __future__ import annotations
@@ -35,6 +35,8 @@ P = ParamSpec("P")
 
 
 class Channel(Enum):
+    """The interfaces on which nodes send to each other."""
+
     S1AP = "S1AP"
     X2AP = "X2AP"
     S11 = "GTP-C on S11"
@@ -50,6 +52,8 @@ class Channel(Enum):
 
 
 class Send(NamedTuple):
+    """A message for the driver to deliver: on which interface, to whom, and its octets."""
+
     channel: Channel
     to: str  # An address, where the channel has several ends.
     octets: bytes
@@ -69,7 +73,7 @@ def step(
     return timed
 
 
-class Lingering(dict[K, V]):
+class ExpiringTable(dict[K, V]):
     """A table whose entries can be given notice, and then go at the first `purge` after it."""
 
     def __init__(self, life: float = HOLD) -> None:
@@ -89,8 +93,8 @@ class Lingering(dict[K, V]):
         self.pop(key, None)
 
 
-class Tunnels(Lingering[int, V], Generic[V]):
-    """Hands out TEIDs, and uses one again as soon as its hold is over."""
+class Tunnels(ExpiringTable[int, V], Generic[V]):
+    """A node's tunnels by identifier (TEID). It uses a TEID again as soon as its hold is over."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -112,7 +116,7 @@ class Tunnels(Lingering[int, V], Generic[V]):
 
 
 class Request(NamedTuple):
-    """One that has come in."""
+    """A GTP-C request that has come in, and whom to respond to."""
 
     channel: Channel
     peer: str
@@ -122,12 +126,16 @@ class Request(NamedTuple):
 
 @dataclass
 class _Unanswered:
+    """A GTP-C request that was sent, and is repeated until its response comes."""
+
     send: Send
     deadline: float
     repeats_left: int | None  # None is no limit.
 
 
 class Node:
+    """A network node that runs procedures, repeats its requests and has a next deadline."""
+
     def __init__(self, name: str, address: str, plan: Plan) -> None:
         self.name = name
         self.address = address
@@ -140,7 +148,7 @@ class Node:
         self._waiting: dict[Hashable, Hashable] = {}
         self._sequence = 0
         self._unanswered: OrderedDict[tuple[str, int], _Unanswered] = OrderedDict()
-        self._answers: Lingering[tuple[str, bytes], Send | None] = Lingering(_ANSWER_LIFE)
+        self._answers: ExpiringTable[tuple[str, bytes], Send | None] = ExpiringTable(_ANSWER_LIFE)
 
     @step
     def receive(self, channel: Channel, peer: str, octets: bytes) -> None:

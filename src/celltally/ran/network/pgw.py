@@ -26,6 +26,8 @@ _AMBR = Ie(IeType.AMBR, (100_000).to_bytes(4) * 2)  # kbit/s each way
 
 @dataclass(eq=False)
 class _Bearer:
+    """A P-GW's state for one bearer: its tunnel, its filters and its account."""
+
     teid: int
     filters: Filters
     sgw: Endpoint
@@ -41,6 +43,8 @@ class _Bearer:
 
 @dataclass(eq=False)
 class _Session:
+    """A P-GW's state for one PDN connection: its S-GW and its bearers."""
+
     teid: int
     connection: Connection
     sgw: Endpoint
@@ -48,7 +52,10 @@ class _Session:
 
 
 class Pgw(Gateway):
-    """Its inputs stand in for a PCRF. `rules` are those that a default bearer starts with."""
+    """A packet data network gateway.
+
+    Its inputs stand in for a PCRF. `rules` are those that a default bearer starts with.
+    """
 
     def __init__(self, name: str, address: str, plan: Plan, rules: Rules) -> None:
         super().__init__(name, address, plan, P_GW)

@@ -1,4 +1,4 @@
-"""What an operator configures alike in the eNBs, the MME and the gateways."""
+"""The settings that an operator gives alike to the eNBs, the MME and the gateways."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ FLOWS = ("filters", "learned", "uplink-marking", "off")
 
 @dataclass(frozen=True, kw_only=True)
 class Reporting:
+    """The settings of volume reporting: the option, its carrier, and when reports fall due."""
+
     option: str
     carrier: str
     flows: str
@@ -30,6 +32,8 @@ class Reporting:
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
+    """A network's layout: its nodes' addresses, its realms and its way of reporting."""
+
     reporting: Reporting
     mme: str  # Addresses
     pgw: str

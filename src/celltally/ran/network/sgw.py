@@ -11,7 +11,7 @@ from celltally.ran.network import carriers
 from celltally.ran.network.account import NORMAL_RELEASE, SGW_CHANGE, Account
 from celltally.ran.network.carriers import Usage, contexts, find_tunnel, pick, read_tunnel, tunnel
 from celltally.ran.network.gateway import MME_NODE, Connection, Gateway, serving_node
-from celltally.ran.network.node import Channel, Lingering, Procedure, Request, Tunnels, accepted
+from celltally.ran.network.node import Channel, ExpiringTable, Procedure, Request, Tunnels, accepted
 from celltally.ran.network.plan import Plan
 from celltally.ran.volumes import encoded, time_text
 from celltally.records.tables.ran_extension import S1U_TUNNEL
@@ -26,6 +26,8 @@ _MAX_UNSENT_TUNNELS = 8  # A connection to an eNB waits for the bearer's next re
 
 @dataclass(eq=False)
 class _Session:
+    """An S-GW's state for one PDN connection: its MME, its P-GW and its bearers."""
+
     teid: int  # On S11 and on S5.
     connection: Connection
     mme: Endpoint
@@ -36,6 +38,8 @@ class _Session:
 
 @dataclass(eq=False)
 class _Bearer:
+    """An S-GW's state for one bearer: its tunnels to both sides, and its account."""
+
     teid: int  # On S1-U and on S5.
     session: _Session
     qci: int
@@ -47,11 +51,13 @@ class _Bearer:
 
 
 class Sgw(Gateway):
+    """A serving gateway: it relays bearers between eNBs and the P-GW, and charges for them."""
+
     def __init__(self, name: str, address: str, plan: Plan) -> None:
         super().__init__(name, address, plan, S_GW)
         self._sessions: Tunnels[_Session] = Tunnels()
         self._bearers: Tunnels[_Bearer] = Tunnels()
-        self._seen: Lingering[Hashable, None] = Lingering()
+        self._seen: ExpiringTable[Hashable, None] = ExpiringTable()
         self._procedures: dict[int, Callable[[_Session, Request], Procedure]] = {
             MessageType.MODIFY_BEARER_REQUEST: self._modify_bearers,
             MessageType.RELEASE_ACCESS_BEARERS_REQUEST: self._release_access_bearers,
