@@ -98,7 +98,7 @@ def test_a_sender_killed_with_a_full_window_loses_and_doubles_nothing(collector,
     script = f"""
 import os, signal
 from celltally.senders import RfSender
-from celltally.simulation.traffic import Traffic
+from celltally.traffic.gateway import Traffic
 sender = RfSender({str(tmp_path / "spool")!r}, {collector.rf!r}, **{NAMES})
 requests = list(Traffic(500, 1).requests())
 sender.send(*requests)
