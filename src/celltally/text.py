@@ -1,7 +1,13 @@
-"""Text for people: what peers send is shown, never obeyed."""
+"""Small helpers for text that people read or write. What peers send is shown, never obeyed."""
 
+import codecs
 import os
 from datetime import UTC, datetime
+
+
+def encoding_of(head: bytes) -> str:
+    """The codec for a text file that begins so: UTF-16 by its byte-order mark, else UTF-8."""
+    return "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
 
 
 def printable(text: str) -> str:

@@ -1,5 +1,5 @@
 # Kernel: compiled by mypyc.
-"""From AVP octets to BER octets, as the tables' bindings say, with no values in between."""
+"""The conversion of a request's AVPs to BER, by the tables' bindings, with no values in between."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _MEMO_SIZE: Final = 256  # Entries for each binding, and octets for each entry.
 
 
 class Extensions(ListOf):
-    """recordExtensions. What is bound to it goes into the project's own extension."""
+    """The type of recordExtensions. What is bound to it goes into the project's own extension."""
 
     def __init__(self, item: Structure, value: ExtensionValue) -> None:
         super().__init__(item)
@@ -33,7 +33,10 @@ class Extensions(ListOf):
 
 
 class Binder:
-    """Binds one request. A fault in a VITAL or MANDATORY field raises Refusal; others warn."""
+    """The conversion of one request into the contents of a record's fields.
+
+    A fault in a VITAL or MANDATORY field raises Refusal; others warn.
+    """
 
     def __init__(self, oid: bytes, time: int) -> None:
         self.oid = oid

@@ -24,7 +24,7 @@ _NETWORK_IDENTIFIER: Final = Text(22, ascii_size=63)
 
 
 class Lookup:
-    """Maps an AVP's number to content. Other numbers leave the field out."""
+    """A table from an AVP's number to a field's content. Other numbers leave the field out."""
 
     def __init__(self, contents: dict[int, bytes]) -> None:
         self.contents = contents
@@ -38,7 +38,7 @@ def renumber(numbers: dict[int, int]) -> Lookup:
 
 
 class ConditionBits:
-    """serviceConditionChange: one bit for each Change-Condition of the container."""
+    """The binding of serviceConditionChange: one bit for each Change-Condition of the container."""
 
     def __init__(self, type: Bits, bits: dict[int, int], otherwise: int) -> None:
         self._type = type

@@ -1,5 +1,5 @@
 # Kernel: compiled by mypyc.
-"""`_unknown` and `_as_written`: the elements that values alone would lose, out and back in."""
+"""The elements that values alone would lose, as `_unknown` and `_as_written` show and take them."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ AS_WRITTEN: Final = "_as_written"
 
 
 class TooDeep(Malformed):
+    """An element that is nested too deeply to be shown as a tree."""
+
     def __init__(self) -> None:
         super().__init__(f"elements nest more than {ber.MAX_DEPTH} deep")
 

@@ -50,7 +50,7 @@ class Amount:
 
 
 class Containers:
-    """A list of volume containers."""
+    """A record type's list of volume containers, measured straight from the octets."""
 
     def __init__(self, field: Field) -> None:
         assert isinstance(field.type, ListOf) and isinstance(field.type.item, Structure)
@@ -83,7 +83,10 @@ class Containers:
 
 
 class RecordType:
-    """`number` is the value of recordType. Outer tags collide between families; it does not."""
+    """One kind of CDR: its table, and the tags of the fields that the CDF fills.
+
+    `number` is the value of recordType. Outer tags collide between families; it does not.
+    """
 
     def __init__(
         self,

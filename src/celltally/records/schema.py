@@ -7,11 +7,13 @@ from collections.abc import Callable
 from typing import Final
 
 from celltally.errors import Malformed
+from celltally.records import means
 from celltally.records.types import NO_TAG, Bits, Kept, Type, from_hex, keep_as_written
 from celltally.wire import ber
 from celltally.wire.diameter import Avp, Avps
 
-# A field's traits, which combine with `|`. First, how much it is needed:
+# A field's traits, which combine with `|`. Those that only a reader needs are in `means`.
+# First, how much it is needed:
 REQUIRED: Final = 1 << 0  # By the ASN.1. A blank stands in if the node never sent it.
 MANDATORY: Final = 1 << 1  # Category M: a request without it is refused.
 PROVISIONABLE: Final = 1 << 2  # Categories OM and OC: an operator may switch it off.
@@ -31,14 +33,19 @@ DOWNLINK: Final = 1 << 13 | VITAL
 CLOCK: Final = 1 << 14  # Tells when the request was made.
 # What the CDF fills in:
 RECORD_TYPE: Final = 1 << 15 | REQUIRED
-OPENING_TIME: Final = 1 << 16 | REQUIRED
-DURATION: Final = 1 << 17 | REQUIRED
-CLOSING_CAUSE: Final = 1 << 18 | REQUIRED
+OPENING_TIME: Final = 1 << 16 | REQUIRED | means.OPENED
+DURATION: Final = 1 << 17 | REQUIRED | means.SECONDS
+CLOSING_CAUSE: Final = 1 << 18 | REQUIRED | means.CAUSE
 RECORD_SEQUENCE: Final = 1 << 19
 LOCAL_SEQUENCE: Final = 1 << 20
 RECORDING_NODE: Final = 1 << 21
 RECORD_TIME: Final = 1 << 22
 RETRANSMISSION: Final = 1 << 23
+# In IMS, where one AVP means something else in each kind of request:
+FROM_START: Final = 1 << 24  # Or from an event.
+FROM_STOP: Final = 1 << 25
+NEEDS_SDP: Final = 1 << 26  # Only a request with a session description fills it.
+LOST_REQUESTS: Final = 1 << 27  # The CDF says here which requests never came.
 
 UNTAGGED: Final = -1  # For a member that goes by its type's own tag.
 
@@ -78,6 +85,8 @@ class Bind:
 
 
 class Field:
+    """One row of a table: a member's tag, name and type, the AVP that fills it, and its traits."""
+
     def __init__(
         self,
         tag: int,
@@ -110,7 +119,7 @@ class Field:
 
 
 class Verbatim:
-    """Stands for a value that is to be written as this whole element."""
+    """A whole element, which stands in for a value and is written as it is."""
 
     def __init__(self, element: bytes) -> None:
         self.element = element
@@ -140,6 +149,9 @@ class Structure(Type):
             if field.has(traits):
                 return field.tag
         return -1
+
+    def tags_of(self, traits: int) -> list[int]:
+        return [field.tag for field in self.fields if field.has(traits)]
 
     def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
         if self.is_listed_at_will and start < end and data[start] == self.identifier[0]:
@@ -198,7 +210,7 @@ class Structure(Type):
 
 
 class Choice(Structure):
-    """Its value is an object with one member."""
+    """A CHOICE. Its value is an object with one member."""
 
     def __init__(self, name: str, fields: list[Field]) -> None:
         super().__init__(name, fields)
@@ -206,6 +218,8 @@ class Choice(Structure):
 
 
 class ListOf(Type):
+    """A SEQUENCE OF. Its value is a list."""
+
     def __init__(self, item: Type) -> None:
         super().__init__(f"list of {item.label}", 16, constructed=True)
         self.item = item

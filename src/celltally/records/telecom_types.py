@@ -37,7 +37,7 @@ def time_stamp(unix_time: int) -> bytes:
 
 
 class TimeStamp(Type):
-    """YYMMDDhhmmss in BCD, a sign, and the offset. There is no century: it is read as 20YY."""
+    """A time: YYMMDDhhmmss in BCD, a sign, and the offset. With no century, it is read as 20YY."""
 
     def __init__(self) -> None:
         super().__init__("time", 4)
@@ -131,7 +131,7 @@ class Digits(Type):
 
 
 class Msisdn(Type):
-    """One octet for the kind of number, then digits. Some vendors write the digits alone."""
+    """A phone number: one octet for its kind, then digits. Some vendors write the digits alone."""
 
     def __init__(self) -> None:
         super().__init__("MSISDN", 4)
@@ -179,7 +179,10 @@ class Number(Type):
 
 
 class SmsNumber(Number):
-    """The count of digits comes first (TS 23.040 9.1.2.5), though some vendors leave it out."""
+    """The address of a short message.
+
+    The count of digits comes first (TS 23.040 9.1.2.5), though some vendors leave it out.
+    """
 
     def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
         if end - start > 1 and (data[start] + 1) // 2 + 2 == end - start:
@@ -195,7 +198,7 @@ class SmsNumber(Number):
 
 
 class AccessPointName(Text):
-    """Labels parted by dots. Some vendors put a length before each instead, as GTP does."""
+    """An APN: labels parted by dots. Some vendors put a length before each instead, as GTP does."""
 
     def __init__(self) -> None:
         super().__init__(22)
@@ -215,7 +218,7 @@ class AccessPointName(Text):
 
 
 class PlmnId(Type):
-    """MCC and MNC, written 001-01. The nibbles are those of TS 24.008 10.5.1.3."""
+    """A network's MCC and MNC, written 001-01. The nibbles are those of TS 24.008 10.5.1.3."""
 
     def __init__(self) -> None:
         super().__init__("PLMN", 4)

@@ -35,7 +35,10 @@ def keep_as_written(kept: list[Kept]) -> None:
 
 
 class Type:
-    """Every method raises Malformed for input that does not fit."""
+    """The base of all types: a codec between content octets and a value.
+
+    Every method raises Malformed for input that does not fit.
+    """
 
     def __init__(self, label: str, universal: int, constructed: bool = False) -> None:
         self.label = label
@@ -88,7 +91,10 @@ def read_integer(content: bytes) -> int:
 
 
 class Integer(Type):
-    """`signed` is for fields that can be negative. Elsewhere a top bit is a forgotten 00."""
+    """An INTEGER.
+
+    `signed` is for fields that can be negative. Elsewhere a top bit is a forgotten 00.
+    """
 
     def __init__(self, signed: bool = False, avp_size: int = 8) -> None:
         super().__init__("integer", 2)
@@ -121,7 +127,7 @@ class Integer(Type):
 
 
 class Real(Type):
-    """X.690 8.5. It is written in decimal, since these are amounts of money."""
+    """A REAL (X.690 8.5). It is written in decimal, since these are amounts of money."""
 
     def __init__(self) -> None:
         super().__init__("real number", 9)
@@ -168,12 +174,13 @@ def _binary_real(content: bytes) -> float:
 
 
 class Enumerated(Type):
-    """Also an INTEGER with named values. A value that has no name decodes as its number."""
+    """An ENUMERATED, or an INTEGER with named values. A value with no name decodes as its number."""
 
     def __init__(self, names: dict[int, str]) -> None:
         super().__init__("enumeration", 10)
         self.names = names
         self.numbers = {name: number for number, name in names.items()}
+        self.traits: dict[str, int] = {}  # What some of the values mean, by name.
         self._small: list[object] = [names.get(number, number) for number in range(0x80)]
 
     def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
@@ -199,18 +206,28 @@ class Enumerated(Type):
         return ber.integer(number)
 
 
-def enumeration(names: str) -> Enumerated:
-    """Names parted by spaces. They count up from 0, or from the last `name=number`."""
+def enumeration(names: str, traits: dict[str, int] | None = None) -> Enumerated:
+    """Names parted by spaces. They count up from 0, or from the last `name=number`.
+
+    `traits` says what values mean. Each of its keys is one name or several.
+    """
     numbered: dict[int, str] = {}
     number = -1
     for word in names.split():
         name, _, given = word.partition("=")
         number = int(given) if given else number + 1
         numbered[number] = name
-    return Enumerated(numbered)
+    type = Enumerated(numbered)
+    for words, trait in (traits or {}).items():
+        for name in words.split():
+            assert name in type.numbers, name
+            type.traits[name] = trait
+    return type
 
 
 class Boolean(Type):
+    """A BOOLEAN."""
+
     def __init__(self) -> None:
         super().__init__("boolean", 1)
 
@@ -229,7 +246,7 @@ class Boolean(Type):
 
 
 class Null(Type):
-    """A flag that is true by being there."""
+    """A NULL: a flag that is true by being there."""
 
     def __init__(self) -> None:
         super().__init__("flag", 5)
@@ -246,7 +263,7 @@ class Null(Type):
 
 
 class Octets(Type):
-    """The sizes bind what we write; any size is read."""
+    """An OCTET STRING, shown as hex. The sizes bind what we write; any size is read."""
 
     def __init__(self, least: int = 0, most: int = 1 << 16) -> None:
         super().__init__("octets", 4)
@@ -273,7 +290,10 @@ class Octets(Type):
 
 
 class Text(Type):
-    """`ascii_size` is the most characters of a type that takes only ASCII; 0 takes UTF-8."""
+    """A character string.
+
+    `ascii_size` is the most characters of a type that takes only ASCII; 0 takes UTF-8.
+    """
 
     def __init__(self, universal: int, ascii_size: int = 0) -> None:
         super().__init__("text", universal)
@@ -354,6 +374,8 @@ class Bits(Type):
 
 
 class ObjectIdentifier(Type):
+    """An OBJECT IDENTIFIER, shown as numbers parted by dots."""
+
     def __init__(self) -> None:
         super().__init__("object identifier", 6)
 

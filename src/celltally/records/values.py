@@ -1,5 +1,5 @@
 # Kernel: compiled by mypyc.
-"""Whole records to the values that a person would write, and back."""
+"""The codec of whole records: from octets to the values that a person would write, and back."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from celltally.wire.release import Release
 
 UNKNOWN: Final = "unknown"
 
-_STRANGER: Final = Structure(UNKNOWN, [Field(0, "recordType", INTEGER)])
+STRANGER: Final = Structure(UNKNOWN, [Field(0, "recordType", INTEGER)])
 _BY_NUMBER: Final = catalogue.BY_NUMBER
 _FIRST_PACKET_NUMBER: Final = 18
 _EGSN: Final = gprs.EGSN_PDP_RECORD
@@ -59,7 +59,7 @@ def decode(record: bytes, release: Release | None = None) -> dict[str, object]:
     if record_type is None:
         values = {"_type": f"{UNKNOWN}[{ber.tag_name(tag)}]"}
         if first_number(record, start, end) >= 0:
-            _STRANGER.read_into(values, record, start, end, kept)
+            STRANGER.read_into(values, record, start, end, kept)
         else:
             Structure(UNKNOWN, []).read_into(values, record, start, end, kept)
     else:
@@ -77,7 +77,7 @@ def encode(values: dict[str, object]) -> bytes:
     record_type = table_for(values)
     fields = {name: value for name, value in values.items() if not str(name).startswith("_")}
     if record_type is None:
-        structure = _STRANGER
+        structure = STRANGER
         tag = kept_elements.tag_of(str(values["_type"]).removeprefix(UNKNOWN))
     else:
         structure = record_type.structure

@@ -1,36 +1,16 @@
-"""The few facts that every record has in some form, whatever its table calls them."""
+"""The summary of a record: the few values that every kind has, found by their traits."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
-# In each of these, the first name that the record has counts.
-_TIMES = (
-    "changeTime", "timeOfReport", "rANEndTime",  # Only the row of a container has these.
-    "recordOpeningTime", "eventTimestamp", "eventTimeStamp", "serviceRequestTimeStamp",
-    "answerTime", "answerTimestamp", "seizureTime", "seizureTimestamp", "originationTime",
-    "deliveryTime", "eventTime", "ssActionTime", "interrogationTime", "updateTime",
-    "recordTimeStamp", "recordClosureTime", "releaseTime", "releaseTimestamp",
-)  # fmt: skip
-_SUBSCRIBERS = (
-    "servedIMSI", "monitoredUser", "servedMSISDN", "list-Of-Calling-Party-Address", "callingNumber",
-)  # fmt: skip
-_OTHER_IDENTITIES = ("called-Party-Address", "calledNumber", "list-of-subscription-ID")
-_NODES = (
-    "nodeID", "nodeAddress", "recordingEntity", "tDFAddress", "s-GWAddress", "p-GWAddress",
-    "ggsnAddress", "sgsnAddress", "ePDGAddressUsed", "tWAGAddressUsed", "iPEdgeAddress",
-    "mbmsGWAddress",
-)  # fmt: skip
-_CAUSES = ("causeForRecClosing", "causeForRecordClosing", "causeForTerm")
-_UPLINK = ("dataVolumeGPRSUplink", "dataVolumeMBMSUplink", "datavolumeFBCUplink")
-_DOWNLINK = ("dataVolumeGPRSDownlink", "dataVolumeMBMSDownlink", "datavolumeFBCDownlink")
-# The same octets may be listed as traffic and as service data, so they are never added.
-_VOLUME_LISTS = ("listOfTrafficVolumes", "listOfServiceData")
-_REPORTS = "listofMonitoringEventReportData"
-
-Values = Mapping[str, Any]
+from celltally.records import field_map
+from celltally.records.field_map import FieldMap, Items, Slot, Values
+from celltally.toolbox.volumes import whole_volume
 
 
 class Summary(NamedTuple):
+    """One record in the columns of `decode`'s table."""
+
     type: str
     subscriber: str | None
     time: str | None
@@ -43,70 +23,90 @@ class Summary(NamedTuple):
 
 
 def summarise(record: Values) -> Summary:
-    duration = record.get("duration", record.get("callDuration"))
-    cause = next((record[name] for name in _CAUSES if name in record), None)
+    fields = field_map.of_record(record)
+    seconds, apn = fields.seconds.get(record), fields.apn.get(record)
+    cause = fields.cause.get(record)
     return Summary(
         record["_type"],
-        next(_texts([record, *_items(record, _REPORTS)[:1]], _SUBSCRIBERS), None),
+        subscriber_of(record),
         time_of(record),
-        duration if isinstance(duration, int) else None,
-        *volumes(record),
-        record.get("accessPointNameNI"),
-        node_of(record),
+        seconds if isinstance(seconds, int) else None,
+        *whole_volume(record, fields),
+        None if apn is None else str(apn),
+        first_text(record, fields.nodes),
         None if cause is None else str(cause),
     )
 
 
+def summarise_item(shared: Values, items: Items, item: object) -> Summary:
+    """The summary of one item of a list, where `shared` is its record without the lists."""
+    summary = summarise(shared | {items.name: [item]})
+    closed = items.fields().closed.get(item) if isinstance(item, dict) else None
+    return summary._replace(time=str(closed)) if is_time(closed) else summary
+
+
 def is_time(value: object) -> bool:
-    """A time stamp that did not fit is there as hex."""
+    """Whether a value is a time stamp. One that did not fit its type is there as hex."""
     return isinstance(value, str) and value[10:11] == "T"
 
 
 def time_of(record: Values) -> str | None:
-    for holder in (*_items(record, _REPORTS)[:1], record):
-        for name in _TIMES:
-            if name in holder and is_time(holder[name]):
-                return str(holder[name])
+    """The time of a record's first event, or else its own."""
+    fields = field_map.of_record(record)
+    for holder, inner in [*_events(record, fields)[:1], (record, fields)]:
+        for slot in inner.times:
+            if is_time(time := slot.get(holder)):
+                return str(time)
+    return None
+
+
+def subscriber_of(record: Values) -> str | None:
+    """A record's own subscriber, or else that of its first event."""
+    fields = field_map.of_record(record)
+    for holder, inner in [(record, fields), *_events(record, fields)[:1]]:
+        if (text := first_text(holder, inner.subscribers)) is not None:
+            return text
     return None
 
 
 def node_of(record: Values) -> str | None:
-    return next(_texts([record], _NODES), None)
+    return first_text(record, field_map.of_record(record).nodes)
 
 
 def identities(record: Values) -> Iterator[str]:
     """Every IMSI, number and address of a party that the record names."""
-    return _texts([record, *_items(record, _REPORTS)], _SUBSCRIBERS + _OTHER_IDENTITIES)
+    fields = field_map.of_record(record)
+    for holder, inner in [(record, fields), *_events(record, fields)]:
+        for slot in inner.parties:
+            yield from _texts(slot.get(holder))
 
 
 def volumes(record: Values) -> tuple[int | None, int | None]:
     """Uplink and downlink. None if there is none, or if a part of it cannot be read."""
-    containers = next((record[name] for name in _VOLUME_LISTS if record.get(name)), [record])
-    if not all(isinstance(container, Mapping) for container in containers):
-        return None, None
-    return _total(containers, _UPLINK), _total(containers, _DOWNLINK)
+    return whole_volume(record, field_map.of_record(record))
 
 
-def _texts(holders: list[Values], names: tuple[str, ...]) -> Iterator[str]:
-    for holder in holders:
-        for name in names:
-            if name in holder:
-                yield from _leaves(holder[name])
+def _events(record: Values, fields: FieldMap) -> list[tuple[Values, FieldMap]]:
+    if fields.events.name not in record:
+        return []
+    inner = fields.events.fields()
+    return [(event, inner) for event in fields.events.get(record)]
 
 
-def _leaves(value: object) -> Iterator[str]:
+def first_text(holder: Values, slots: list[Slot]) -> str | None:
+    """The first text in any of these slots, even inside a list or a choice."""
+    for slot in slots:
+        value = slot.get(holder)
+        if isinstance(value, str):
+            return value
+        if value is not None and (text := next(_texts(value), None)) is not None:
+            return text
+    return None
+
+
+def _texts(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     elif isinstance(value, list | dict):
         for inner in value.values() if isinstance(value, dict) else value:
-            yield from _leaves(inner)
-
-
-def _items(record: Values, name: str) -> list[Values]:
-    """A damaged list or item is hex text, and so has nothing to give."""
-    return [item for item in record.get(name, ()) if isinstance(item, dict)]
-
-
-def _total(containers: list[Values], names: tuple[str, ...]) -> int | None:
-    found = [container[name] for container in containers for name in names if name in container]
-    return sum(found) if found and all(isinstance(volume, int) for volume in found) else None
+            yield from _texts(inner)

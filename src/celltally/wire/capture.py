@@ -17,6 +17,8 @@ _SCTP_DATA = 0
 
 @dataclass(frozen=True, slots=True)
 class Captured:
+    """One Diameter or GTP' message that was found in a capture."""
+
     frame: int  # Counted from 1, as capture tools do.
     flow: bytes  # Addresses and ports.
     message: bytes
@@ -92,6 +94,8 @@ def _payloads(frames: Iterable[Frame]) -> Iterator[tuple[int, int, bytes, bytes]
 
 @dataclass(slots=True)
 class _TcpStream:
+    """One direction of a TCP connection, put back in order."""
+
     expected: int
     early: dict[int, bytes] = field(default_factory=dict)
 

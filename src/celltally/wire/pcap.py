@@ -25,6 +25,8 @@ Read = Callable[[int], bytes]
 
 
 class Frame:
+    """One packet of a capture file."""
+
     def __init__(self, time: float, link_type: int, data: bytes) -> None:
         self.time = time
         self.link_type = link_type

@@ -1,5 +1,6 @@
-"""Where IMS sessions differ from packet ones (TS 32.260 6.1.3). The tags are those of the tables."""
+"""The rules in which IMS sessions differ from packet ones (TS 32.260 6.1.3)."""
 
+from celltally.records import means, schema
 from celltally.records.record_type import RecordType
 from celltally.records.tables import common, ims, ims_extension, ims_parts
 from celltally.records.telecom_types import time_stamp
@@ -8,15 +9,29 @@ from celltally.wire.diameter import Avps
 
 NUMBERS = frozenset(record_type.number for record_type in ims.RECORD_TYPES)
 
-_FROM_START = (9, 10, 37, 38)
-_FROM_STOP = (11, 39)
-_OPENING_TIME, _CLOSURE_TIME, _CAUSE, _INCOMPLETE, _SDP, _EXTENSIONS = 12, 13, 17, 18, 21, 25
-# From the packet domain's causes: abnormal release, time limit, and a record that is full.
-_CAUSES = {b"\x04": b"\x05", b"\x11": b"\x03", b"\x13": b"\x04"}
+_FROM_START = ims.COMMON.tags_of(schema.FROM_START)
+_FROM_STOP = ims.COMMON.tags_of(schema.FROM_STOP)
+_SDP = ims.COMMON.tag_of(schema.NEEDS_SDP)
+_INCOMPLETE = ims.COMMON.tag_of(schema.LOST_REQUESTS)
+_OPENING_TIME = ims.COMMON.tag_of(means.OPENED)
+_CLOSURE_TIME = ims.COMMON.tag_of(means.CLOSED)
+_CAUSE = ims.COMMON.tag_of(means.CAUSE)
+[_EXTENSIONS] = [f.tag for f in ims.COMMON.fields if f.type is common.MANAGEMENT_EXTENSIONS]
+
+_IMS_CAUSE = ims.COMMON.by_tag[_CAUSE].type
+_SUCCESS = _IMS_CAUSE.encode("serviceDeliveryEndSuccessfully")
+_CAUSES = {  # A session closes its records with the packet domain's causes.
+    common.CAUSE_FOR_REC_CLOSING.encode(packet_cause): _IMS_CAUSE.encode(ims_cause)
+    for packet_cause, ims_cause in [
+        ("abnormalRelease", "managementIntervention"),
+        ("timeLimit", "timeLimit"),
+        ("maxChangeCond", "serviceChange"),
+    ]
+}
 
 
 def adapt(contents: dict[int, bytes], kind: int, request: Avps, oid: bytes) -> None:
-    """Time-Stamps means something else in each kind of request."""
+    """Drop the fields that this kind of request does not fill, and keep vendors' own AVPs."""
     begins = kind in (diameter.START, diameter.EVENT)
     for tag in [*(() if begins else _FROM_START), *(() if kind == diameter.STOP else _FROM_STOP)]:
         contents.pop(tag, None)
@@ -38,9 +53,12 @@ def finish(
     period: tuple[int, int],
     lost: tuple[bool, bool, bool] | None,
 ) -> None:
-    """`lost` is for the start, any interim, and the stop. An event has none to lose."""
+    """Fill in the times, the cause and the losses of a record that is closing.
+
+    `lost` is for the start, any interim, and the stop. An event has none to lose.
+    """
     contents[_OPENING_TIME], contents[_CLOSURE_TIME] = map(time_stamp, period)
-    contents[_CAUSE] = _CAUSES.get(cause) or contents.get(_CAUSE, b"\0")
+    contents[_CAUSE] = _CAUSES.get(cause) or contents.get(_CAUSE, _SUCCESS)
     if lost is None:
         return
     # Record numbers need not be consecutive (RFC 6733 9.8.3), so a gap proves nothing.

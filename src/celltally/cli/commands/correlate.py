@@ -1,3 +1,5 @@
+"""The `correlate` command: each bearer's total beside what the RAN reported for it."""
+
 import math
 
 import click
@@ -29,9 +31,9 @@ def correlate(
     """Join SGW, PGW and eNB records: one row for each bearer, with what does not match."""
     if math.isnan(tolerance):
         raise UsageError("--tolerance", "it is not a number", "give one from 0 to 100")
-    with queries.scratch(memory) as warehouse:
+    with queries.scratch(memory) as database:
         with reading(files, framing) as reader:
-            result = totals.correlate(warehouse, reader, tolerance)
+            result = totals.correlate(database, reader, tolerance)
         queries.write(result, format, output, reader.names)
         counts = result.counts("status")
     if counts.keys() - {"matched"}:

@@ -1,3 +1,5 @@
+"""The `decode` command: the records of CDR files, as a table, JSON Lines, CSV or Parquet."""
+
 import gc
 import os
 import sys

@@ -1,3 +1,5 @@
+"""The `encode` command: a CDR file from records in JSON."""
+
 import io
 import os
 import sys

@@ -1,3 +1,5 @@
+"""The `meter` command: the user traffic in a packet capture."""
+
 import gzip
 import io
 import signal
@@ -83,7 +85,7 @@ def _count(name: str, counter: Meter, on_progress: Callable[[int], None]) -> Non
 
 
 class _Watched(io.RawIOBase):
-    """Reports progress once for each buffer, not for each frame."""
+    """A file that reports progress as it is read: once for each buffer, not for each frame."""
 
     def __init__(self, file: Any, on_progress: Callable[[int], None]) -> None:
         self._file = file

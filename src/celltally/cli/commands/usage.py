@@ -1,3 +1,5 @@
+"""The `usage` command: totals of CDR files, by the keys that are asked for."""
+
 import re
 from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -27,9 +29,9 @@ def usage(
 ) -> int:
     """Total the volumes and events in CDR files, for each record type."""
     keys, time_zone = _keys(by), _zone(zone)
-    with queries.scratch(memory) as warehouse:
+    with queries.scratch(memory) as database:
         with reading(files, framing) as reader:
-            result = totals.usage(warehouse, reader, keys, time_zone)
+            result = totals.usage(database, reader, keys, time_zone)
         queries.write(result, format, output, reader.names)
     return 1 if reader.faults else 0
 

@@ -1,3 +1,5 @@
+"""The `verify` command: what is wrong with CDR files."""
+
 import sys
 from collections import Counter
 from collections.abc import Iterator

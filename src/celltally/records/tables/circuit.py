@@ -1,13 +1,14 @@
 """The circuit-switched records (TS 32.250 6.1.3). They are read and written, never made by the CDF."""
 
+from celltally.records import means
 from celltally.records.record_type import RecordType
-from celltally.records.schema import REQUIRED, Field, ListOf
+from celltally.records.schema import RECORD_SEQUENCE, REQUIRED, Field, ListOf
 from celltally.records.tables import circuit_parts as parts
 from celltally.records.tables.common import DIAGNOSTICS, MANAGEMENT_EXTENSIONS
 from celltally.records.telecom_types import IMEI, IMSI, MSISDN, NUMBER, SMS_NUMBER, TIME_STAMP
 from celltally.records.types import BOOLEAN, GRAPHIC, INTEGER, NULL, OCTETS, Text, Type, enumeration
 
-# A name means the same in every record here, so each has its type once.
+# A name means the same in every record here, so each has its type and its traits once.
 _TYPES: dict[str, Type] = {name: type for type, names in [
     (IMSI,                  "servedIMSI"),
     (IMEI,                  "servedIMEI"),
@@ -75,13 +76,30 @@ _TYPES: dict[str, Type] = {name: type for type, names in [
     (ListOf(parts.SUPPLEMENTARY_SERVICE), "supplServicesUsed"),
 ] for name in names.split()}
 
+_TRAITS: dict[str, int] = {name: traits for traits, names in [
+    (means.IMSI,          "servedIMSI"),
+    (means.MSISDN,        "servedMSISDN"),
+    (means.CALLING_PARTY, "callingNumber"),
+    (means.OTHER_PARTY,   "calledNumber"),
+    (means.OWN_ADDRESS,   "recordingEntity"),
+    (means.SESSION_ID,    "callReference"),
+    (RECORD_SEQUENCE,     "sequenceNumber"),
+    (means.SEIZED,        "seizureTime seizureTimestamp"),
+    (means.ANSWERED,      "answerTime answerTimestamp"),
+    (means.CLOSED,        "releaseTime releaseTimestamp"),
+    (means.EVENT_TIME,    "originationTime deliveryTime eventTime ssActionTime interrogationTime updateTime"),
+    (means.SECONDS,       "callDuration"),
+    (means.CAUSE,         "causeForTerm"),
+] for name in names.split()}
+
 
 def _record(name: str, number: int, tag: int, title: str, names: str, **own_types: Type) -> RecordType:
     """Tags count up from 0, or from the last `name=tag`. A `!` marks a required field."""
     fields = []
     for at, word in enumeration(names).names.items():
         field = word.rstrip("!")
-        fields.append(Field(at, field, own_types.get(field) or _TYPES[field], None, REQUIRED if word != field else 0))
+        traits = _TRAITS.get(field, 0) | (REQUIRED if word != field else 0)
+        fields.append(Field(at, field, own_types.get(field) or _TYPES[field], None, traits))
     return RecordType(name, number=number, tag=tag, title=title, fields=fields)
 
 

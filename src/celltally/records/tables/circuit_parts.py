@@ -1,5 +1,6 @@
 """The smaller structures of circuit-switched records (TS 32.298 5.1.2.1)."""
 
+from celltally.records import means
 from celltally.records.schema import REQUIRED, Choice, Field, ListOf, Structure
 from celltally.records.tables.common import DIAGNOSTICS
 from celltally.records.telecom_types import IP_ADDRESS, NUMBER, PLMN_ID, SMS_NUMBER, TIME_STAMP
@@ -9,6 +10,8 @@ CAUSE_FOR_TERM = enumeration("""
     normalRelease partialRecord partialRecordCallReestablishment unsuccessfulCallAttempt
     abnormalRelease cAMELInitCallRelease unauthorizedRequestingNetwork=52 unauthorizedLCSClient
     positionMethodFailure unknownOrUnreachableLCSClient=58""")
+# A switch uses a call reference again so soon that any record may be a call's last.
+CAUSE_FOR_TERM.traits = dict.fromkeys(CAUSE_FOR_TERM.numbers, means.MAY_END)
 PARTIAL_RECORD_TYPE = enumeration("""
     timeLimit serviceChange locationChange classmarkChange aocParmChange radioChannelChange
     hSCSDParmChange changeOfCAMELDestination""")
@@ -159,10 +162,10 @@ CAMEL_LEG = Structure("CAMELInformation", is_set=True, fields=[
     Field(2,  "connectedNumber",        NUMBER),
     Field(3,  "roamingNumber",          NUMBER),
     Field(4,  "mscOutgoingTKGP",        TRUNK_GROUP),
-    Field(5,  "seizureTime",            TIME_STAMP),
-    Field(6,  "answerTime",             TIME_STAMP),
-    Field(7,  "releaseTime",            TIME_STAMP),
-    Field(8,  "callDuration",           INTEGER),
+    Field(5,  "seizureTime",            TIME_STAMP, None, means.SEIZED),
+    Field(6,  "answerTime",             TIME_STAMP, None, means.ANSWERED),
+    Field(7,  "releaseTime",            TIME_STAMP, None, means.CLOSED),
+    Field(8,  "callDuration",           INTEGER, None, means.SECONDS),
     Field(9,  "dataVolume",             INTEGER),
     Field(10, "cAMELInitCFIndicator",   CAMEL_FORWARDING),
     Field(11, "causeForTerm",           CAUSE_FOR_TERM),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from celltally.records import conversions
+from celltally.records import conversions, means
 from celltally.records.binding import Extensions
 from celltally.records.conversions import Lookup, renumber
 from celltally.records.schema import (
@@ -126,7 +126,10 @@ CAUSE_FOR_REC_CLOSING = enumeration("""
     servingNodeChange maxChangeCond managementIntervention intraSGSNIntersystemChange rATChange
     mSTimeZoneChange sGSNPLMNIDChange sGWChange aPNAMBRChange mOExceptionDataCounterReceipt
     unauthorizedRequestingNetwork=52 unauthorizedLCSClient positionMethodFailure
-    unknownOrUnreachableLCSClient=58 listofDownstreamNodeChange""")
+    unknownOrUnreachableLCSClient=58 listofDownstreamNodeChange""", {
+    "normalRelease abnormalRelease": means.RELEASE,
+    "cAMELInitCallRelease sGWChange servingNodeChange managementIntervention": means.MAY_END,
+})
 
 CHANGE_CONDITION = enumeration("""
     qoSChange tariffTime recordClosure cGI-SAICHange=6 rAIChange dT-Establishment dT-Removal
@@ -147,10 +150,10 @@ NODE_ID_AVP = Bind(*PS, avps.NODE_ID, otherwise=Bind(avps.ORIGIN_HOST), note="cu
 
 # Fields that records place under different tags, with `at`.
 RECORD_TYPE_FIELD      = Field(0, "recordType",           INTEGER,      None, RECORD_TYPE)
-SERVED_IMSI            = Field(0, "servedIMSI",           IMSI,         subscription_id(conversions.imsi, "type IMSI"), IDENTITY | VITAL)
-SERVED_MSISDN          = Field(0, "servedMSISDN",         MSISDN,       subscription_id(conversions.msisdn, "type E.164"))
-CHARGING_ID            = Field(0, "chargingID",           UNSIGNED32,   ps(avps.CHARGING_ID), REQUIRED | IDENTITY)
-ACCESS_POINT_NAME      = Field(0, "accessPointNameNI",    APN,          ps(avps.CALLED_STATION_ID, conversions.network_identifier, "less the operator identifier"))
+SERVED_IMSI            = Field(0, "servedIMSI",           IMSI,         subscription_id(conversions.imsi, "type IMSI"), IDENTITY | VITAL | means.IMSI)
+SERVED_MSISDN          = Field(0, "servedMSISDN",         MSISDN,       subscription_id(conversions.msisdn, "type E.164"), means.MSISDN)
+CHARGING_ID            = Field(0, "chargingID",           UNSIGNED32,   ps(avps.CHARGING_ID), REQUIRED | IDENTITY | means.CHARGING_ID)
+ACCESS_POINT_NAME      = Field(0, "accessPointNameNI",    APN,          ps(avps.CALLED_STATION_ID, conversions.network_identifier, "less the operator identifier"), means.APN)
 PDP_TYPE               = Field(0, "pdpPDNType",           Octets(2, 2), ps(avps.PDP_TYPE, Lookup(_PDP_TYPES).convert))
 SERVED_ADDRESS         = Field(0, "servedPDPPDNAddress",  PDP_ADDRESS,  Bind(*PS, avps.PDP_ADDRESS, combine=conversions.served_address, note="with PDP-Address-Prefix-Length; IPv6 if there are two"))
 RECORD_OPENING_TIME    = Field(0, "recordOpeningTime",    TIME_STAMP,   None, OPENING_TIME)
@@ -165,7 +168,7 @@ SERVICE_CONTEXT_ID     = Field(0, "serviceContextID",     UTF8,         Bind(avp
 
 # The same in every container of traffic.
 CHANGE_CONDITION_FIELD = Field(5, "changeCondition", CHANGE_CONDITION, Bind(avps.CHANGE_CONDITION, convert=renumber(_CHANGE_CONDITIONS).convert, default=b"\2", note="renumbered; else recordClosure"), REQUIRED)
-CHANGE_TIME            = Field(6, "changeTime",      TIME_STAMP,       Bind(avps.CHANGE_TIME), REQUIRED | CLOCK)
+CHANGE_TIME            = Field(6, "changeTime",      TIME_STAMP,       Bind(avps.CHANGE_TIME), REQUIRED | CLOCK | means.CLOSED)
 
 
 def closing_cause(tag: int, causes: dict[int, int]) -> Field:

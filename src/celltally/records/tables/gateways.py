@@ -1,11 +1,12 @@
 """The records of the ePDG, the TWAG, the TDF and the IP edge (TS 32.251 6.1)."""
 
+from celltally.records import means
 from celltally.records.record_type import RecordType
 from celltally.records.schema import REQUIRED, Field, Structure
 from celltally.records.tables import packet
 from celltally.records.tables import packet_containers as parts
 from celltally.records.telecom_types import IP_ADDRESS, PDP_ADDRESS, PLMN_ID, TIME_STAMP
-from celltally.records.types import INTEGER, NULL, OCTETS, UTF8
+from celltally.records.types import NULL, OCTETS, UNSIGNED32, UTF8
 
 
 def _as_in(record_type: RecordType, *tags: int) -> list[Field]:
@@ -18,7 +19,7 @@ _WLAN_ACCESS = _as_in(packet.SGW_RECORD, 0, 3, 5, 7, 8, 9, *range(11, 25), 29, 3
 
 EPDG_RECORD: RecordType = RecordType("ePDGRecord", number=96, tag=96, title="ePDG-CDR", fields=[
     *_WLAN_ACCESS,
-    Field(4,  "ePDGAddressUsed",             IP_ADDRESS, None, REQUIRED),
+    Field(4,  "ePDGAddressUsed",             IP_ADDRESS, None, REQUIRED | means.OWN_ADDRESS),
     Field(25, "iMSsignalingContext",         NULL),
     Field(48, "ePDGiPv6AddressUsed",         IP_ADDRESS),
     Field(52, "enhancedDiagnostics",         parts.ENHANCED_DIAGNOSTICS),
@@ -29,7 +30,7 @@ EPDG_RECORD: RecordType = RecordType("ePDGRecord", number=96, tag=96, title="ePD
 
 TWAG_RECORD: RecordType = RecordType("tWAGRecord", number=97, tag=97, title="TWAG-CDR", fields=[
     *_WLAN_ACCESS,
-    Field(4,  "tWAGAddressUsed",             IP_ADDRESS, None, REQUIRED),
+    Field(4,  "tWAGAddressUsed",             IP_ADDRESS, None, REQUIRED | means.OWN_ADDRESS),
     Field(48, "tWAGiPv6AddressUsed",         IP_ADDRESS),
     Field(52, "enhancedDiagnostics",         parts.ENHANCED_DIAGNOSTICS),
     Field(53, "tWANUserLocationInformation", parts.TWAN_LOCATION),
@@ -48,9 +49,10 @@ _FIXED_LOCATION = Structure("FixedUserLocationInformation", [
 ])
 
 TDF_RECORD: RecordType = RecordType("tDFRecord", number=92, tag=92, title="TDF-CDR", fields=[
-    *_as_in(packet.PGW_RECORD, 0, 3, 4, 6, 7, 8, 9, 11, *range(13, 25), *range(27, 33), *range(34, 41), 43, 44, 45, 47, *range(49, 53)),
-    Field(41, "pDNConnectionChargingID",      INTEGER,    None, REQUIRED),
-    Field(53, "tDFAddress",                   IP_ADDRESS, None, REQUIRED),
+    *_as_in(packet.PGW_RECORD, 0, 3, 6, 7, 8, 9, 11, *range(13, 25), *range(27, 33), *range(34, 41), 43, 44, 45, 47, *range(49, 53)),
+    Field(4,  "p-GWAddress",                  IP_ADDRESS, None, REQUIRED | means.STAND_IN_ADDRESS | means.PGW_ADDRESS),
+    Field(41, "pDNConnectionChargingID",      UNSIGNED32, None, REQUIRED),
+    Field(53, "tDFAddress",                   IP_ADDRESS, None, REQUIRED | means.OWN_ADDRESS),
     Field(54, "tDFiPv6AddressUsed",           IP_ADDRESS),
     Field(55, "tDFPLMNIdentifier",            PLMN_ID),
     Field(56, "servedFixedSubsID",            OCTETS),
@@ -60,7 +62,7 @@ TDF_RECORD: RecordType = RecordType("tDFRecord", number=92, tag=92, title="TDF-C
 
 IPE_RECORD: RecordType = RecordType("iPERecord", number=95, tag=95, title="IPE-CDR", fields=[
     *_as_in(packet.PGW_RECORD, 0, 3, 5, 7, *range(11, 21), 22, 23, 24, 28, 29, 34, 36, 38, 39, 47, 52),
-    Field(4,  "iPEdgeAddress",                IP_ADDRESS, None, REQUIRED),
+    Field(4,  "iPEdgeAddress",                IP_ADDRESS, None, REQUIRED | means.OWN_ADDRESS),
     Field(8,  "iPCANsessionType",             OCTETS),
     Field(9,  "servedIPCANsessionAddress",    PDP_ADDRESS),
     Field(37, "iPEdgeOperatorIdentifier",     PLMN_ID),

@@ -1,5 +1,6 @@
 """The SGSN's records (TS 32.251 6.1), and the GGSN's, which Release 7 was the last to have."""
 
+from celltally.records import means
 from celltally.records.record_type import RecordType
 from celltally.records.schema import (
     CLOSING_CAUSE,
@@ -83,16 +84,16 @@ _CHANGE_LOCATION = Structure("ChangeLocation", [
 SGSN_PDP_RECORD: RecordType = RecordType("sgsnPDPRecord", number=18, tag=20, title="S-CDR", fields=[
     common.RECORD_TYPE_FIELD,
     Field(1,  "networkInitiation",         BOOLEAN),
-    Field(3,  "servedIMSI",                IMSI),
+    Field(3,  "servedIMSI",                IMSI, None, means.IMSI),
     Field(4,  "servedIMEI",                IMEI),
-    Field(5,  "sgsnAddress",               IP_ADDRESS),
+    Field(5,  "sgsnAddress",               IP_ADDRESS, None, means.OWN_ADDRESS),
     Field(6,  "msNetworkCapability",       OCTETS),
     Field(7,  "routingArea",               OCTETS),
     Field(8,  "locationAreaCode",          OCTETS),
     Field(9,  "cellIdentifier",            OCTETS),
-    Field(10, "chargingID",                INTEGER,          None, REQUIRED),
-    Field(11, "ggsnAddressUsed",           IP_ADDRESS,       None, REQUIRED),
-    Field(12, "accessPointNameNI",         APN),
+    Field(10, "chargingID",                INTEGER,          None, REQUIRED | means.CHARGING_ID),
+    Field(11, "ggsnAddressUsed",           IP_ADDRESS,       None, REQUIRED | means.SESSION_SCOPE),
+    Field(12, "accessPointNameNI",         APN, None, means.APN),
     Field(13, "pdpType",                   OCTETS),
     Field(14, "servedPDPAddress",          PDP_ADDRESS),
     Field(15, "listOfTrafficVolumes",      ListOf(parts.CHANGE_OF_CHAR_CONDITION), None, TRAFFIC),
@@ -107,9 +108,9 @@ SGSN_PDP_RECORD: RecordType = RecordType("sgsnPDPRecord", number=18, tag=20, tit
     Field(24, "localSequenceNumber",       INTEGER,          None, LOCAL_SEQUENCE),
     Field(25, "apnSelectionMode",          packet.APN_SELECTION_MODE),
     Field(26, "accessPointNameOI",         APN),
-    Field(27, "servedMSISDN",              MSISDN),
+    Field(27, "servedMSISDN",              MSISDN, None, means.MSISDN),
     Field(28, "chargingCharacteristics",   OCTETS,           None, REQUIRED),
-    Field(29, "rATType",                   INTEGER),
+    Field(29, "rATType",                   INTEGER, None, means.RAT),
     Field(30, "cAMELInformationPDP",       _CAMEL_PDP),
     Field(31, "rNCUnsentDownlinkVolume",   INTEGER),
     Field(32, "chChSelectionMode",         packet.CH_CH_SELECTION_MODE),
@@ -124,16 +125,16 @@ SGSN_PDP_RECORD: RecordType = RecordType("sgsnPDPRecord", number=18, tag=20, tit
 
 SGSN_MM_RECORD: RecordType = RecordType("sgsnMMRecord", number=20, tag=22, title="M-CDR", fields=[
     common.RECORD_TYPE_FIELD,
-    Field(1,  "servedIMSI",                IMSI,             None, REQUIRED),
+    Field(1,  "servedIMSI",                IMSI,             None, REQUIRED | means.IMSI),
     Field(2,  "servedIMEI",                IMEI),
-    Field(3,  "sgsnAddress",               IP_ADDRESS),
+    Field(3,  "sgsnAddress",               IP_ADDRESS, None, means.OWN_ADDRESS),
     Field(4,  "msNetworkCapability",       OCTETS),
     Field(5,  "routingArea",               OCTETS),
     Field(6,  "locationAreaCode",          OCTETS),
     Field(7,  "cellIdentifier",            OCTETS),
     Field(8,  "changeLocation",            ListOf(_CHANGE_LOCATION)),
     Field(9,  "recordOpeningTime",         TIME_STAMP,       None, OPENING_TIME),
-    Field(10, "duration",                  INTEGER),
+    Field(10, "duration",                  INTEGER, None, means.SECONDS),
     Field(11, "sgsnChange",                BOOLEAN),
     Field(12, "causeForRecClosing",        _CAUSE,           None, CLOSING_CAUSE),
     Field(13, "diagnostics",               DIAGNOSTICS),
@@ -141,10 +142,10 @@ SGSN_MM_RECORD: RecordType = RecordType("sgsnMMRecord", number=20, tag=22, title
     Field(15, "nodeID",                    common.NODE_NAME, None, RECORDING_NODE),
     Field(16, "recordExtensions",          MANAGEMENT_EXTENSIONS),
     Field(17, "localSequenceNumber",       INTEGER,          None, LOCAL_SEQUENCE),
-    Field(18, "servedMSISDN",              MSISDN),
+    Field(18, "servedMSISDN",              MSISDN, None, means.MSISDN),
     Field(19, "chargingCharacteristics",   OCTETS,           None, REQUIRED),
     Field(20, "cAMELInformationMM",        _CAMEL_MM),
-    Field(21, "rATType",                   INTEGER),
+    Field(21, "rATType",                   INTEGER, None, means.RAT),
     Field(22, "chChSelectionMode",         packet.CH_CH_SELECTION_MODE),
     Field(23, "cellPLMNId",                PLMN_ID),
     Field(24, "servingNodePLMNIdentifier", PLMN_ID),
@@ -153,12 +154,12 @@ SGSN_MM_RECORD: RecordType = RecordType("sgsnMMRecord", number=20, tag=22, title
 
 _SMS_HEAD = [
     common.RECORD_TYPE_FIELD,
-    Field(1, "servedIMSI",          IMSI, None, REQUIRED),
+    Field(1, "servedIMSI",          IMSI, None, REQUIRED | means.IMSI),
     Field(2, "servedIMEI",          IMEI),
-    Field(3, "servedMSISDN",        MSISDN),
+    Field(3, "servedMSISDN",        MSISDN, None, means.MSISDN),
     Field(4, "msNetworkCapability", OCTETS),
     Field(5, "serviceCentre",       NUMBER),
-    Field(6, "recordingEntity",     NUMBER),
+    Field(6, "recordingEntity",     NUMBER, None, means.OWN_ADDRESS),
     Field(7, "locationArea",        OCTETS),
     Field(8, "routingArea",         OCTETS),
     Field(9, "cellIdentifier",      OCTETS),
@@ -166,13 +167,13 @@ _SMS_HEAD = [
 
 # The terminating record has each of these one tag lower.
 _SMS_SHIFTED = [
-    Field(11, "eventTimeStamp",            TIME_STAMP,       None, REQUIRED),
+    Field(11, "eventTimeStamp",            TIME_STAMP,       None, REQUIRED | means.EVENT_TIME),
     Field(12, "smsResult",                 DIAGNOSTICS),
     Field(13, "recordExtensions",          MANAGEMENT_EXTENSIONS),
     Field(14, "nodeID",                    common.NODE_NAME, None, RECORDING_NODE),
     Field(15, "localSequenceNumber",       INTEGER,          None, LOCAL_SEQUENCE),
     Field(16, "chargingCharacteristics",   OCTETS,           None, REQUIRED),
-    Field(17, "rATType",                   INTEGER),
+    Field(17, "rATType",                   INTEGER, None, means.RAT),
     Field(19, "cAMELInformationSMS",       _CAMEL_SMS),
     Field(21, "servingNodeType",           packet.SERVING_NODE_TYPE, None, REQUIRED),
     Field(22, "servingNodeAddress",        IP_ADDRESS),
@@ -212,7 +213,7 @@ _TRAFFIC = Structure("ChangeOfCharConditionRel7", [
     Field(3, "dataVolumeGPRSUplink",    INTEGER,           None, UPLINK),
     Field(4, "dataVolumeGPRSDownlink",  INTEGER,           None, DOWNLINK),
     Field(5, "changeCondition",         _CHANGE_CONDITION, None, REQUIRED),
-    Field(6, "changeTime",              TIME_STAMP,        None, REQUIRED),
+    Field(6, "changeTime",              TIME_STAMP,        None, REQUIRED | means.CLOSED),
     Field(7, "failureHandlingContinue", BOOLEAN),
     Field(8, "userLocationInformation", OCTETS),
 ])
@@ -224,18 +225,18 @@ _SERVICE_DATA = Structure("ChangeOfServiceConditionRel7", [
     Field(10, "sgsn-Address",       IP_ADDRESS),
     Field(11, "sGSNPLMNIdentifier", PLMN_ID),
     *(field for field in parts.CHANGE_OF_SERVICE_CONDITION.fields if 12 <= field.tag <= 14),
-    Field(15, "rATType",            INTEGER),
+    Field(15, "rATType",            INTEGER, None, means.RAT),
     *(field for field in parts.CHANGE_OF_SERVICE_CONDITION.fields if 16 <= field.tag <= 23),
 ])
 
 _GGSN = [
     common.RECORD_TYPE_FIELD,
     Field(1,  "networkInitiation",        BOOLEAN),
-    Field(3,  "servedIMSI",               IMSI,               None, REQUIRED),
-    Field(4,  "ggsnAddress",              IP_ADDRESS,         None, REQUIRED),
-    Field(5,  "chargingID",               INTEGER,            None, REQUIRED),
-    Field(6,  "sgsnAddress",              ListOf(IP_ADDRESS), None, REQUIRED),
-    Field(7,  "accessPointNameNI",        APN),
+    Field(3,  "servedIMSI",               IMSI,               None, REQUIRED | means.IMSI),
+    Field(4,  "ggsnAddress",              IP_ADDRESS,         None, REQUIRED | means.OWN_ADDRESS | means.SESSION_SCOPE),
+    Field(5,  "chargingID",               INTEGER,            None, REQUIRED | means.CHARGING_ID),
+    Field(6,  "sgsnAddress",              ListOf(IP_ADDRESS), None, REQUIRED | means.STAND_IN_ADDRESS),
+    Field(7,  "accessPointNameNI",        APN, None, means.APN),
     Field(8,  "pdpType",                  OCTETS),
     Field(9,  "servedPDPAddress",         PDP_ADDRESS),
     Field(11, "dynamicAddressFlag",       BOOLEAN),
@@ -249,14 +250,14 @@ _GGSN = [
     Field(19, "recordExtensions",         MANAGEMENT_EXTENSIONS),
     Field(20, "localSequenceNumber",      INTEGER,            None, LOCAL_SEQUENCE),
     Field(21, "apnSelectionMode",         packet.APN_SELECTION_MODE),
-    Field(22, "servedMSISDN",             MSISDN),
+    Field(22, "servedMSISDN",             MSISDN, None, means.MSISDN),
     Field(23, "chargingCharacteristics",  OCTETS,             None, REQUIRED),
     Field(24, "chChSelectionMode",        packet.CH_CH_SELECTION_MODE),
     Field(25, "iMSsignalingContext",      NULL),
     Field(26, "externalChargingID",       OCTETS),
     Field(27, "sgsnPLMNIdentifier",       PLMN_ID),
     Field(29, "servedIMEISV",             IMEI),
-    Field(30, "rATType",                  INTEGER),
+    Field(30, "rATType",                  INTEGER, None, means.RAT),
     Field(31, "mSTimeZone",               OCTETS),
     Field(32, "userLocationInformation",  OCTETS),
     Field(33, "cAMELChargingInformation", OCTETS),
@@ -276,7 +277,8 @@ RECORD_TYPES: list[RecordType] = [
 
 
 def _replaced(structure: Structure, name: str, new_name: str, type: Type) -> list[Field]:
-    return [Field(f.tag, new_name, type, None, f.traits) if f.name == name else f for f in structure.fields]
+    """The fields, with one replaced. Under another name it has none of the old one's traits."""
+    return [Field(f.tag, new_name, type, None, f.traits if new_name == name else 0) if f.name == name else f for f in structure.fields]
 
 
 def _edition(of: RecordType, tag: int, fields: list[Field]) -> RecordType:

@@ -2,19 +2,24 @@
 
 from collections.abc import Callable
 
-from celltally.records import conversions
+from celltally.records import conversions, means
 from celltally.records.conversions import Lookup
 from celltally.records.record_type import RecordType
 from celltally.records.schema import (
     APPENDED,
     AT_CLOSING,
     CLOCK,
+    FROM_START,
+    FROM_STOP,
     IDENTITY,
     LOCAL_SEQUENCE,
+    LOST_REQUESTS,
+    NEEDS_SDP,
     RECORDING_NODE,
     Bind,
     Field,
     ListOf,
+    Structure,
 )
 from celltally.records.tables import common
 from celltally.records.tables import ims_parts as parts
@@ -47,28 +52,28 @@ def _ims(avp: Avp, convert: Callable[[bytes], bytes | None] | None = None, note:
     return Bind(*IMS, avp, convert=convert, note=note)
 
 
-_COMMON = {field.tag: field for field in [
+COMMON = Structure("the fields that IMS records share", [
     common.RECORD_TYPE_FIELD,
     common.RETRANSMISSION_FIELD.at(1),
     Field(2,  "sIP-Method",                            GRAPHIC,        Bind(*IMS, avps.EVENT_TYPE, avps.SIP_METHOD), AT_CLOSING),
-    Field(3,  "role-of-Node",                          enumeration("originating terminating"), _ims(avps.ROLE_OF_NODE)),
+    Field(3,  "role-of-Node",                          enumeration("originating terminating"), _ims(avps.ROLE_OF_NODE), means.SESSION_SCOPE),
     Field(4,  "nodeAddress",                           NODE_ADDRESS,   Bind(avps.ORIGIN_HOST, convert=parts.domain_name), RECORDING_NODE),
-    Field(5,  "session-Id",                            GRAPHIC,        _ims(avps.USER_SESSION_ID)),
-    Field(6,  "list-Of-Calling-Party-Address",         _PARTIES,       _ims(avps.CALLING_PARTY_ADDRESS, party)),
-    Field(7,  "called-Party-Address",                  INVOLVED_PARTY, _ims(avps.CALLED_PARTY_ADDRESS, party)),
+    Field(5,  "session-Id",                            GRAPHIC,        _ims(avps.USER_SESSION_ID), means.SESSION_ID),
+    Field(6,  "list-Of-Calling-Party-Address",         _PARTIES,       _ims(avps.CALLING_PARTY_ADDRESS, party), means.CALLING_PARTY),
+    Field(7,  "called-Party-Address",                  INVOLVED_PARTY, _ims(avps.CALLED_PARTY_ADDRESS, party), means.OTHER_PARTY),
     Field(8,  "privateUserID",                         GRAPHIC,        Bind(avps.USER_NAME)),
-    Field(9,  "serviceRequestTimeStamp",               TIME_STAMP,     Bind(*_TIMES, avps.SIP_REQUEST_TIMESTAMP, note="of the start or event"), CLOCK),
-    Field(10, "serviceDeliveryStartTimeStamp",         TIME_STAMP,     Bind(*_TIMES, avps.SIP_RESPONSE_TIMESTAMP, note="of the start or event"), CLOCK),
-    Field(11, "serviceDeliveryEndTimeStamp",           TIME_STAMP,     Bind(*_TIMES, avps.SIP_REQUEST_TIMESTAMP, note="of the stop"), CLOCK | AT_CLOSING),
-    Field(12, "recordOpeningTime",                     TIME_STAMP),
-    Field(13, "recordClosureTime",                     TIME_STAMP),
+    Field(9,  "serviceRequestTimeStamp",               TIME_STAMP,     Bind(*_TIMES, avps.SIP_REQUEST_TIMESTAMP, note="of the start or event"), CLOCK | FROM_START | means.EVENT_TIME),
+    Field(10, "serviceDeliveryStartTimeStamp",         TIME_STAMP,     Bind(*_TIMES, avps.SIP_RESPONSE_TIMESTAMP, note="of the start or event"), CLOCK | FROM_START | means.USAGE_START),
+    Field(11, "serviceDeliveryEndTimeStamp",           TIME_STAMP,     Bind(*_TIMES, avps.SIP_REQUEST_TIMESTAMP, note="of the stop"), CLOCK | AT_CLOSING | FROM_STOP | means.USAGE_END),
+    Field(12, "recordOpeningTime",                     TIME_STAMP, None, means.OPENED),
+    Field(13, "recordClosureTime",                     TIME_STAMP, None, means.CLOSED),
     Field(14, "interOperatorIdentifiers",              parts.INTER_OPERATOR_IDENTIFIERS, _ims(avps.INTER_OPERATOR_IDENTIFIER)),
     Field(15, "localRecordSequenceNumber",             INTEGER,        None, LOCAL_SEQUENCE),
     common.RECORD_SEQUENCE_NUMBER.at(16),
-    Field(17, "causeForRecordClosing",                 enumeration("serviceDeliveryEndSuccessfully unSuccessfulServiceDelivery timeLimit=3 serviceChange managementIntervention"), _ims(avps.CAUSE_CODE, lambda data: b"\1" if read_integer(data) > 0 else b"\0", "above 0 is unsuccessful"), AT_CLOSING),
-    Field(18, "incomplete-CDR-Indication",             parts.INCOMPLETE_CDR_INDICATION),
+    Field(17, "causeForRecordClosing",                 enumeration("serviceDeliveryEndSuccessfully unSuccessfulServiceDelivery timeLimit=3 serviceChange managementIntervention"), _ims(avps.CAUSE_CODE, lambda data: b"\1" if read_integer(data) > 0 else b"\0", "above 0 is unsuccessful"), AT_CLOSING | means.CAUSE),
+    Field(18, "incomplete-CDR-Indication",             parts.INCOMPLETE_CDR_INDICATION, None, LOST_REQUESTS),
     Field(19, "iMS-Charging-Identifier",               _TEXT,          _ims(avps.IMS_CHARGING_IDENTIFIER), IDENTITY),
-    Field(21, "list-Of-SDP-Media-Components",          ListOf(parts.MEDIA_COMPONENTS_LIST), Bind(*IMS, note="an item for each request with SDP"), APPENDED),
+    Field(21, "list-Of-SDP-Media-Components",          ListOf(parts.MEDIA_COMPONENTS_LIST), Bind(*IMS, note="an item for each request with SDP"), APPENDED | NEEDS_SDP),
     Field(22, "gGSNaddress",                           NODE_ADDRESS,   ps(avps.GGSN_ADDRESS, parts.ip_node_address)),
     Field(23, "serviceReasonReturnCode",               UTF8,           _ims(avps.CAUSE_CODE, lambda data: b"%d" % read_integer(data)), AT_CLOSING),
     Field(24, "list-Of-Message-Bodies",                ListOf(parts.MESSAGE_BODY), _ims(avps.MESSAGE_BODY), APPENDED),
@@ -78,15 +83,15 @@ _COMMON = {field.tag: field for field in [
     Field(28, "event",                                 UTF8,           Bind(*IMS, avps.EVENT_TYPE, avps.EVENT)),
     Field(29, "accessNetworkInformation",              _TEXT,          Bind(*IMS, avps.ACCESS_NETWORK_INFORMATION, otherwise=Bind(_HUAWEI_ACCESS))),
     common.SERVICE_CONTEXT_ID.at(30),
-    Field(31, "list-of-subscription-ID",               ListOf(parts.SUBSCRIPTION_ID), Bind(*SERVICE, avps.SUBSCRIPTION_ID)),
+    Field(31, "list-of-subscription-ID",               ListOf(parts.SUBSCRIPTION_ID), Bind(*SERVICE, avps.SUBSCRIPTION_ID), means.OTHER_PARTY),
     Field(32, "list-Of-Early-SDP-Media-Components",    ListOf(parts.EARLY_MEDIA_COMPONENTS_LIST), _ims(avps.EARLY_MEDIA_DESCRIPTION), APPENDED),
     Field(33, "iMSCommunicationServiceIdentifier",     _TEXT,          _ims(avps.IMS_COMMUNICATION_SERVICE_IDENTIFIER)),
     Field(34, "numberPortabilityRouting",              GRAPHIC,        _ims(avps.NUMBER_PORTABILITY_ROUTING_INFORMATION)),
     Field(35, "carrierSelectRouting",                  GRAPHIC,        _ims(avps.CARRIER_SELECT_ROUTING_INFORMATION)),
     Field(36, "sessionPriority",                       enumeration("pRIORITY-0 pRIORITY-1 pRIORITY-2 pRIORITY-3 pRIORITY-4"), _ims(avps.SESSION_PRIORITY)),
-    Field(37, "serviceRequestTimeStampFraction",       INTEGER,        Bind(*_TIMES, avps.SIP_REQUEST_TIMESTAMP_FRACTION, note="of the start or event")),
-    Field(38, "serviceDeliveryStartTimeStampFraction", INTEGER,        Bind(*_TIMES, avps.SIP_RESPONSE_TIMESTAMP_FRACTION, note="of the start or event")),
-    Field(39, "serviceDeliveryEndTimeStampFraction",   INTEGER,        Bind(*_TIMES, avps.SIP_REQUEST_TIMESTAMP_FRACTION, note="of the stop"), AT_CLOSING),
+    Field(37, "serviceRequestTimeStampFraction",       INTEGER,        Bind(*_TIMES, avps.SIP_REQUEST_TIMESTAMP_FRACTION, note="of the start or event"), FROM_START),
+    Field(38, "serviceDeliveryStartTimeStampFraction", INTEGER,        Bind(*_TIMES, avps.SIP_RESPONSE_TIMESTAMP_FRACTION, note="of the start or event"), FROM_START),
+    Field(39, "serviceDeliveryEndTimeStampFraction",   INTEGER,        Bind(*_TIMES, avps.SIP_REQUEST_TIMESTAMP_FRACTION, note="of the stop"), AT_CLOSING | FROM_STOP),
     Field(40, "applicationServersInformation",         ListOf(parts.APPLICATION_SERVERS_INFORMATION), _ims(avps.APPLICATION_SERVER_INFORMATION)),
     Field(41, "requested-Party-Address",               INVOLVED_PARTY, _ims(avps.REQUESTED_PARTY_ADDRESS, party)),
     Field(42, "list-Of-Called-Asserted-Identity",      _PARTIES,       _ims(avps.CALLED_ASSERTED_IDENTITY, party)),
@@ -111,7 +116,8 @@ _COMMON = {field.tag: field for field in [
     Field(62, "list-Of-AccessNetworkInfoChange",       ListOf(parts.ACCESS_NETWORK_INFO_CHANGE)),
     Field(63, "listOfCalledIdentityChanges",           ListOf(parts.CALLED_IDENTITY_CHANGE)),
     Field(64, "cellularNetworkInformation",            OCTETS,         _ims(avps.CELLULAR_NETWORK_INFORMATION)),
-]}
+])
+_COMMON = COMMON.by_tag
 
 # What some records have instead, or as well.
 _IOI_LIST       = Field(14, "interOperatorIdentifiers",        ListOf(parts.INTER_OPERATOR_IDENTIFIERS), _ims(avps.INTER_OPERATOR_IDENTIFIER))

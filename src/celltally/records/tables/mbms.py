@@ -1,6 +1,6 @@
 """The five MBMS records (TS 32.273 6.1.3, TS 32.251 6.1.7). Only downlink is counted."""
 
-from celltally.records import conversions
+from celltally.records import conversions, means
 from celltally.records.conversions import renumber
 from celltally.records.record_type import RecordType
 from celltally.records.schema import (
@@ -37,7 +37,7 @@ CHANGE_OF_MBMS_CONDITION = Structure("ChangeOfMBMSCondition", [
 ])
 
 MBMS_INFORMATION = Structure("MBMSInformation", is_set=True, fields=[
-    Field(1,  "tMGI",                      OCTETS,       Bind(avps.TMGI)),
+    Field(1,  "tMGI",                      OCTETS,       Bind(avps.TMGI), means.MBMS_SERVICE),
     Field(2,  "mBMSSessionIdentity",       Octets(1, 1), Bind(avps.MBMS_SESSION_IDENTITY)),
     Field(3,  "mBMSServiceType",           enumeration("mULTICAST bROADCAST"), Bind(avps.MBMS_SERVICE_TYPE)),
     Field(4,  "mBMSUserServiceType",       enumeration("dOWNLOAD sTREAMING"), Bind(avps.MBMS_USER_SERVICE_TYPE, convert=renumber({1: 0, 2: 1}).convert, note="less 1")),
@@ -52,9 +52,9 @@ MBMS_INFORMATION = Structure("MBMSInformation", is_set=True, fields=[
     Field(13, "mBMSDataTransferStop",      Octets(8, 8), Bind(avps.MBMS_DATA_TRANSFER_STOP)),
 ])
 
-_INFORMATION = Field(0, "mbmsInformation",  MBMS_INFORMATION, Bind(*_MBMS))
+_INFORMATION = Field(0, "mbmsInformation",  MBMS_INFORMATION, Bind(*_MBMS), means.GROUP)
 _GROUP       = Field(0, "servedPDPAddress", PDP_ADDRESS,      common.SERVED_ADDRESS.bind)
-_GGSN        = Field(1, "ggsnAddress",      IP_ADDRESS,       ps(avps.GGSN_ADDRESS), REQUIRED)
+_GGSN        = Field(1, "ggsnAddress",      IP_ADDRESS,       ps(avps.GGSN_ADDRESS), REQUIRED | means.OWN_ADDRESS | means.SESSION_SCOPE)
 _DOWNSTREAM  = Field(3, "listofDownstreamNodes",    ListOf(IP_ADDRESS), ps(avps.SGSN_ADDRESS), REQUIRED | NODE_ADDRESSES)
 _DESCRIPTION = Field(15, "bearerServiceDescription", common.MEDIA_COMPONENTS_LIST)
 _COUNT       = Field(0, "recordExtensions", common.MANAGEMENT_EXTENSIONS, Bind(*common.SERVICE, mbms_avps.VOLUME_COUNT), AT_CLOSING)
@@ -77,8 +77,8 @@ def _session_fields(first: int, causes: dict[int, int] = common.CLOSING_CAUSES, 
 
 SUB_BMSC_RECORD: RecordType = RecordType("sUBBMSCRecord", number=78, tag=78, title="S-BMSC-CDR", fields=[
     common.RECORD_TYPE_FIELD,
-    Field(1, "servedIMSI",  IMSI,       common.SERVED_IMSI.bind, REQUIRED | IDENTITY | VITAL),
-    Field(2, "ggsnAddress", IP_ADDRESS, ps(avps.GGSN_ADDRESS)),
+    Field(1, "servedIMSI",  IMSI,       common.SERVED_IMSI.bind, REQUIRED | IDENTITY | VITAL | means.IMSI),
+    Field(2, "ggsnAddress", IP_ADDRESS, ps(avps.GGSN_ADDRESS), means.OWN_ADDRESS | means.SESSION_SCOPE),
     common.ACCESS_POINT_NAME.at(3),
     _GROUP.at(4),
     *_session_fields(5, common.CLOSING_CAUSES | {5: 18}, _COUNT),  # An SGSN that counts can change.
@@ -128,7 +128,7 @@ GGSN_MBMS_RECORD: RecordType = RecordType("ggsnMBMSRecord", number=77, tag=77, t
 
 GW_MBMS_RECORD: RecordType = RecordType("gwMBMSRecord", number=86, tag=86, title="MBMS-GW-CDR", fields=[
     common.RECORD_TYPE_FIELD,
-    Field(1,  "mbmsGWAddress",            IP_ADDRESS, Bind(*_MBMS, avps.MBMS_GW_ADDRESS), REQUIRED),
+    Field(1,  "mbmsGWAddress",            IP_ADDRESS, Bind(*_MBMS, avps.MBMS_GW_ADDRESS), REQUIRED | means.OWN_ADDRESS),
     common.CHARGING_ID.at(2),
     _DOWNSTREAM,
     common.ACCESS_POINT_NAME.at(4),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from celltally.records import conversions
+from celltally.records import conversions, means
 from celltally.records.conversions import renumber
 from celltally.records.record_type import RecordType
 from celltally.records.schema import (
@@ -103,13 +103,14 @@ UES_PER_LOCATION = Structure("NumberOfUEPerLocationReport", [
 ])
 
 REPORT_DATA = Structure("MonitoringEventReportData", [
-    Field(0,  "eventTimestamp",                    TIME_STAMP,         Bind(avps.EVENT_TIMESTAMP), PROVISIONABLE | CLOCK),
+    Field(0,  "eventTimestamp",                    TIME_STAMP,         Bind(avps.EVENT_TIMESTAMP), PROVISIONABLE | CLOCK | means.EVENT_TIME),
     Field(1,  "sCEFReferenceID",                   UNSIGNED32,         Bind(avps.SCEF_REFERENCE_ID), MANDATORY),
     Field(2,  "sCEFID",                            _DIAMETER_IDENTITY, Bind(avps.SCEF_ID), MANDATORY),
-    Field(3,  "monitoringEventReportNumber",       INTEGER,            Bind(avps.MONITORING_EVENT_REPORT_NUMBER), MANDATORY),
-    Field(4,  "chargeablePartyIdentifier",         UTF8,               Bind(avps.CHARGED_PARTY), PROVISIONABLE),
-    Field(5,  "monitoredUser",                     IMSI,               Bind(avps.SUBSCRIPTION_ID, combine=conversions.imsi, note="type IMSI"), PROVISIONABLE, _OF_ONE_USER),
-    Field(6,  "monitoringType",                    MONITORING_TYPE,    Bind(avps.MONITORING_TYPE, convert=_MONITORING_TYPES), PROVISIONABLE),
+    # Rf has a form of report with no number (Monitoring-Event-Report).
+    Field(3,  "monitoringEventReportNumber",       INTEGER,            Bind(avps.MONITORING_EVENT_REPORT_NUMBER), MANDATORY | means.EXCUSED),
+    Field(4,  "chargeablePartyIdentifier",         UTF8,               Bind(avps.CHARGED_PARTY), PROVISIONABLE | means.CHARGEABLE_PARTY),
+    Field(5,  "monitoredUser",                     IMSI,               Bind(avps.SUBSCRIPTION_ID, combine=conversions.imsi, note="type IMSI"), PROVISIONABLE | means.IMSI, _OF_ONE_USER),
+    Field(6,  "monitoringType",                    MONITORING_TYPE,    Bind(avps.MONITORING_TYPE, convert=_MONITORING_TYPES), PROVISIONABLE | means.EVENT_KIND),
     Field(7,  "reachabilityInformation",           _REACHABILITY_TYPE, Bind(avps.REACHABILITY_INFORMATION), PROVISIONABLE, (REACHABILITY,)),
     Field(8,  "reportedLocation",                  EPS_LOCATION_INFO,  Bind(avps.EPS_LOCATION_INFORMATION), PROVISIONABLE, (LOCATION,)),
     Field(9,  "communicationFailureInformation",   ListOf(COMMUNICATION_FAILURE_INFO), Bind(avps.COMMUNICATION_FAILURE_INFORMATION), PROVISIONABLE, (FAILURE,)),
@@ -128,15 +129,15 @@ _EXTENSIONS = Field(0, "recordExtensions", common.MANAGEMENT_EXTENSIONS, Bind(*M
 
 ME_CO_RECORD: RecordType = RecordType("mECORecord", number=103, tag=103, title="ME-CO-CDR", fields=[
     *_HEAD,
-    Field(5,  "eventTimestamp",                       TIME_STAMP,         Bind(*ME, avps.EVENT_TIMESTAMP, otherwise=Bind(avps.EVENT_TIMESTAMP)), PROVISIONABLE | CLOCK),
+    Field(5,  "eventTimestamp",                       TIME_STAMP,         Bind(*ME, avps.EVENT_TIMESTAMP, otherwise=Bind(avps.EVENT_TIMESTAMP)), PROVISIONABLE | CLOCK | means.EVENT_TIME),
     Field(6,  "monitoringEventConfigurationActivity", enumeration("create transfer update delete"), _me(avps.MONITORING_EVENT_CONFIGURATION_ACTIVITY), MANDATORY),
     Field(7,  "sCEFReferenceID",                      UNSIGNED32,         _me(avps.SCEF_REFERENCE_ID), MANDATORY),
     Field(8,  "sCEFID",                               _DIAMETER_IDENTITY, _me(avps.SCEF_ID), MANDATORY),
-    Field(9,  "monitoringType",                       MONITORING_TYPE,    _me(avps.MONITORING_TYPE, _MONITORING_TYPES), MANDATORY),
+    Field(9,  "monitoringType",                       MONITORING_TYPE,    _me(avps.MONITORING_TYPE, _MONITORING_TYPES), MANDATORY | means.EVENT_KIND),
     Field(10, "maximumNumberofReports",               INTEGER,            _me(avps.MAXIMUM_NUMBER_OF_REPORTS), PROVISIONABLE, _COUNTED),
     Field(11, "monitoringDuration",                   TIME_STAMP,         _me(avps.MONITORING_DURATION), PROVISIONABLE),
-    Field(12, "chargeablePartyIdentifier",            UTF8,               _me(avps.CHARGED_PARTY), PROVISIONABLE),
-    Field(13, "monitoredUser",                        IMSI,               common.SERVED_IMSI.bind, PROVISIONABLE, _OF_ONE_USER),
+    Field(12, "chargeablePartyIdentifier",            UTF8,               _me(avps.CHARGED_PARTY), PROVISIONABLE | means.CHARGEABLE_PARTY),
+    Field(13, "monitoredUser",                        IMSI,               common.SERVED_IMSI.bind, PROVISIONABLE | means.IMSI, _OF_ONE_USER),
     Field(14, "maximumDetectionTime",                 INTEGER,            _me(avps.MAXIMUM_DETECTION_TIME), PROVISIONABLE, (LOSS_OF_CONNECTIVITY,)),
     _LOCAL_SEQUENCE.at(15),
     Field(16, "reachabilityConfiguration",            REACHABILITY_CONFIGURATION, _me(avps.UE_REACHABILITY_CONFIGURATION), PROVISIONABLE, (REACHABILITY,)),
@@ -150,7 +151,7 @@ ME_CO_RECORD: RecordType = RecordType("mECORecord", number=103, tag=103, title="
 ME_RE_RECORD: RecordType = RecordType("mERERecord", number=104, tag=104, title="ME-RE-CDR", fields=[
     *_HEAD,
     _LOCAL_SEQUENCE.at(5),
-    Field(6, "listofMonitoringEventReportData", ListOf(REPORT_DATA), _me(avps.MONITORING_EVENT_REPORT_DATA, note="or Monitoring-Event-Report 3123"), PROVISIONABLE),
+    Field(6, "listofMonitoringEventReportData", ListOf(REPORT_DATA), _me(avps.MONITORING_EVENT_REPORT_DATA, note="or Monitoring-Event-Report 3123"), PROVISIONABLE | means.EVENTS),
     _EXTENSIONS.at(7),
 ])
 

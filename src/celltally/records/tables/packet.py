@@ -1,6 +1,6 @@
 """SGW-CDR and PGW-CDR (TS 32.251 6.1.2 and 6.1.3)."""
 
-from celltally.records import conversions
+from celltally.records import conversions, means
 from celltally.records.record_type import RecordType
 from celltally.records.schema import (
     APPENDED,
@@ -68,13 +68,13 @@ _SHARED = [
     Field(25, "iMSsignalingContext",       NULL),
     Field(27, "servingNodePLMNIdentifier", PLMN_ID,              ps(avps.SGSN_MCC_MNC)),
     Field(29, "servedIMEI",                IMEI,                 _EQUIPMENT),
-    Field(30, "rATType",                   parts.RAT_TYPE,       ps(avps.RAT_TYPE)),
+    Field(30, "rATType",                   parts.RAT_TYPE,       ps(avps.RAT_TYPE), means.RAT),
     Field(31, "mSTimeZone",                Octets(2, 2),         ps(avps.MS_TIMEZONE)),
     Field(32, "userLocationInformation",   OCTETS,               _LOCATION),
     Field(35, "servingNodeType",           ListOf(SERVING_NODE_TYPE), ps(avps.SERVING_NODE_TYPE), REQUIRED | NODE_TYPES),
     Field(37, "p-GWPLMNIdentifier",        PLMN_ID,              ps(avps.GGSN_MCC_MNC)),
-    Field(38, "startTime",                 TIME_STAMP,           ps(avps.START_TIME), CLOCK),
-    Field(39, "stopTime",                  TIME_STAMP,           ps(avps.STOP_TIME), CLOCK | AT_CLOSING),
+    Field(38, "startTime",                 TIME_STAMP,           ps(avps.START_TIME), CLOCK | means.USAGE_START),
+    Field(39, "stopTime",                  TIME_STAMP,           ps(avps.STOP_TIME), CLOCK | AT_CLOSING | means.USAGE_END),
     Field(47, "dynamicAddressFlagExt",     BOOLEAN),
     Field(49, "servingNodeiPv6Address",    ListOf(IP_ADDRESS)),
     Field(50, "p-GWiPv6AddressUsed",       IP_ADDRESS),
@@ -98,16 +98,16 @@ _RETAGGED = [
     (61, 66, Field(0, "servingPLMNRateControl",            parts.SERVING_PLMN_RATE_CONTROL)),
     (62, 68, Field(0, "pDPPDNTypeExtension",               INTEGER)),
     (63, 69, Field(0, "mOExceptionDataCounter",            parts.MO_EXCEPTION_DATA_COUNTER)),
-    (64, 73, Field(0, "listOfRANSecondaryRATUsageReports", ListOf(parts.RAN_SECONDARY_RAT_USAGE_REPORT), ps(avps.RAN_SECONDARY_RAT_USAGE_REPORT), APPENDED)),
+    (64, 73, Field(0, "listOfRANSecondaryRATUsageReports", ListOf(parts.RAN_SECONDARY_RAT_USAGE_REPORT), ps(avps.RAN_SECONDARY_RAT_USAGE_REPORT), APPENDED | means.SECONDARY_USAGE)),
 ]
 
 SGW_RECORD: RecordType = RecordType("sGWRecord", number=84, tag=78, title="SGW-CDR", fields=[
     *_SHARED,
     *(field.at(tag) for tag, _, field in _RETAGGED),
-    Field(4,  "s-GWAddress",                    IP_ADDRESS, ps(avps.SGW_ADDRESS), REQUIRED),
+    Field(4,  "s-GWAddress",                    IP_ADDRESS, ps(avps.SGW_ADDRESS), REQUIRED | means.OWN_ADDRESS | means.SESSION_SCOPE),
     common.closing_cause(15, _CLOSING_CAUSES),
     Field(34, "sGWChange",                      BOOLEAN,    ps(avps.SGW_CHANGE), FIRST_RECORD_ONLY),
-    Field(36, "p-GWAddressUsed",                IP_ADDRESS, ps(avps.GGSN_ADDRESS)),
+    Field(36, "p-GWAddressUsed",                IP_ADDRESS, ps(avps.GGSN_ADDRESS), means.PGW_ADDRESS | means.SESSION_SCOPE),
     Field(48, "s-GWiPv6Address",                IP_ADDRESS),
     Field(59, "cPCIoTEPSOptimisationIndicator", BOOLEAN),
 ])
@@ -115,7 +115,7 @@ SGW_RECORD: RecordType = RecordType("sGWRecord", number=84, tag=78, title="SGW-C
 PGW_RECORD: RecordType = RecordType("pGWRecord", number=85, tag=79, title="PGW-CDR", fields=[
     *_SHARED,
     *(field.at(tag) for _, tag, field in _RETAGGED),
-    Field(4,  "p-GWAddress",                      IP_ADDRESS, ps(avps.GGSN_ADDRESS), REQUIRED),
+    Field(4,  "p-GWAddress",                      IP_ADDRESS, ps(avps.GGSN_ADDRESS), REQUIRED | means.OWN_ADDRESS | means.PGW_ADDRESS | means.SESSION_SCOPE),
     common.closing_cause(15, _CLOSING_CAUSES | {2: 26}),
     Field(28, "pSFurnishChargingInformation",     parts.PS_FURNISH_CHARGING_INFORMATION),
     Field(33, "cAMELChargingInformation",         OCTETS),

@@ -1,6 +1,6 @@
 """The containers and smaller structures of packet records (TS 32.298 5.1.2.2)."""
 
-from celltally.records import conversions
+from celltally.records import conversions, means
 from celltally.records.conversions import ConditionBits
 from celltally.records.schema import (
     CLOCK,
@@ -124,12 +124,12 @@ CHANGE_OF_CHAR_CONDITION = Structure("ChangeOfCharCondition", [
     common.CHANGE_TIME,
     Field(8,  "userLocationInformation",                OCTETS,     _LOCATION),
     Field(9,  "ePCQoSInformation",                      EPC_QOS,    Bind(avps.QOS_INFORMATION)),
-    Field(10, "chargingID",                             UNSIGNED32, Bind(avps.CHARGING_ID)),
+    Field(10, "chargingID",                             UNSIGNED32, Bind(avps.CHARGING_ID), means.CHARGING_ID),
     Field(11, "presenceReportingAreaStatus",            PRA_STATUS),
     Field(12, "userCSGInformation",                     USER_CSG_INFORMATION),
     Field(13, "diagnostics",                            DIAGNOSTICS),
     Field(14, "enhancedDiagnostics",                    ENHANCED_DIAGNOSTICS),
-    Field(15, "rATType",                                RAT_TYPE,   Bind(avps.RAT_TYPE)),
+    Field(15, "rATType",                                RAT_TYPE,   Bind(avps.RAT_TYPE), means.RAT),
     Field(16, "accessAvailabilityChangeReason",         INTEGER),
     Field(17, "uWANUserLocationInformation",            UWAN_LOCATION),
     Field(18, "relatedChangeOfCharCondition",           Structure("RelatedChangeOfCharCondition", [
@@ -138,7 +138,7 @@ CHANGE_OF_CHAR_CONDITION = Structure("ChangeOfCharCondition", [
         Field(8,  "userLocationInformation",     OCTETS),
         Field(11, "presenceReportingAreaStatus", PRA_STATUS),
         Field(12, "userCSGInformation",          USER_CSG_INFORMATION),
-        Field(15, "rATType",                     INTEGER),
+        Field(15, "rATType",                     INTEGER, None, means.RAT),
         Field(17, "uWANUserLocationInformation", UWAN_LOCATION),
     ])),
     Field(19, "cPCIoTEPSOptimisationIndicator",         BOOLEAN),
@@ -164,21 +164,21 @@ _CONDITION_BITS = ConditionBits(SERVICE_CONDITION_CHANGE, otherwise=24, bits={
 })
 
 CHANGE_OF_SERVICE_CONDITION = Structure("ChangeOfServiceCondition", [
-    Field(1,  "ratingGroup",                            INTEGER,    Bind(avps.RATING_GROUP), REQUIRED | VITAL),
+    Field(1,  "ratingGroup",                            INTEGER,    Bind(avps.RATING_GROUP), REQUIRED | VITAL | means.RATING_GROUP),
     Field(2,  "chargingRuleBaseName",                   IA5,        Bind(avps.CHARGING_RULE_BASE_NAME)),
     Field(3,  "resultCode",                             INTEGER),
     Field(4,  "localSequenceNumber",                    UNSIGNED32, Bind(avps.LOCAL_SEQUENCE_NUMBER)),
-    Field(5,  "timeOfFirstUsage",                       TIME_STAMP, Bind(avps.TIME_FIRST_USAGE)),
-    Field(6,  "timeOfLastUsage",                        TIME_STAMP, Bind(avps.TIME_LAST_USAGE)),
+    Field(5,  "timeOfFirstUsage",                       TIME_STAMP, Bind(avps.TIME_FIRST_USAGE), means.USAGE_START),
+    Field(6,  "timeOfLastUsage",                        TIME_STAMP, Bind(avps.TIME_LAST_USAGE), means.USAGE_END),
     Field(7,  "timeUsage",                              INTEGER,    Bind(avps.TIME_USAGE)),
     Field(8,  "serviceConditionChange",                 SERVICE_CONDITION_CHANGE, Bind(avps.CHANGE_CONDITION, combine=_CONDITION_BITS.combine, note="one bit for each; else recordClosure"), REQUIRED),
     Field(9,  "qoSInformationNeg",                      EPC_QOS,    Bind(avps.QOS_INFORMATION)),
     Field(10, "servingNodeAddress",                     IP_ADDRESS, Bind(avps.SGSN_ADDRESS)),
     Field(12, "datavolumeFBCUplink",                    INTEGER,    INPUT_OCTETS, UPLINK),
     Field(13, "datavolumeFBCDownlink",                  INTEGER,    OUTPUT_OCTETS, DOWNLINK),
-    Field(14, "timeOfReport",                           TIME_STAMP, Bind(avps.CHANGE_TIME), REQUIRED | CLOCK),
+    Field(14, "timeOfReport",                           TIME_STAMP, Bind(avps.CHANGE_TIME), REQUIRED | CLOCK | means.CLOSED),
     Field(16, "failureHandlingContinue",                BOOLEAN),
-    Field(17, "serviceIdentifier",                      UNSIGNED32, Bind(avps.SERVICE_IDENTIFIER)),
+    Field(17, "serviceIdentifier",                      UNSIGNED32, Bind(avps.SERVICE_IDENTIFIER), means.SERVICE_ID),
     Field(18, "pSFurnishChargingInformation",           PS_FURNISH_CHARGING_INFORMATION),
     Field(19, "aFRecordInformation",                    ListOf(Structure("AFRecordInformation", [
         Field(1, "aFChargingIdentifier", OCTETS, None, REQUIRED),
@@ -206,14 +206,14 @@ CHANGE_OF_SERVICE_CONDITION = Structure("ChangeOfServiceCondition", [
     Field(27, "aDCRuleBaseName",                        IA5),
     Field(28, "presenceReportingAreaStatus",            PRA_STATUS),
     Field(29, "userCSGInformation",                     USER_CSG_INFORMATION),
-    Field(30, "rATType",                                RAT_TYPE,   Bind(avps.RAT_TYPE)),
+    Field(30, "rATType",                                RAT_TYPE,   Bind(avps.RAT_TYPE), means.RAT),
     Field(32, "uWANUserLocationInformation",            UWAN_LOCATION),
     Field(33, "relatedChangeOfServiceCondition",        Structure("RelatedChangeOfServiceCondition", [
         Field(20, "userLocationInformation",          OCTETS),
         Field(24, "threeGPP2UserLocationInformation", OCTETS),
         Field(28, "presenceReportingAreaStatus",      PRA_STATUS),
         Field(29, "userCSGInformation",               USER_CSG_INFORMATION),
-        Field(30, "rATType",                          INTEGER),
+        Field(30, "rATType",                          INTEGER, None, means.RAT),
         Field(32, "uWANUserLocationInformation",      UWAN_LOCATION),
         Field(33, "relatedServiceConditionChange",    SERVICE_CONDITION_CHANGE),
     ])),
@@ -238,8 +238,8 @@ CHANGE_OF_SERVICE_CONDITION = Structure("ChangeOfServiceCondition", [
 RAN_SECONDARY_RAT_USAGE_REPORT = Structure("RANSecondaryRATUsageReport", [
     Field(1, "dataVolumeUplink",   INTEGER,    INPUT_OCTETS, REQUIRED | UPLINK),
     Field(2, "dataVolumeDownlink", INTEGER,    OUTPUT_OCTETS, REQUIRED | DOWNLINK),
-    Field(3, "rANStartTime",       TIME_STAMP, Bind(avps.RAN_START_TIMESTAMP), REQUIRED | CLOCK),
-    Field(4, "rANEndTime",         TIME_STAMP, Bind(avps.RAN_END_TIMESTAMP), REQUIRED | CLOCK),
+    Field(3, "rANStartTime",       TIME_STAMP, Bind(avps.RAN_START_TIMESTAMP), REQUIRED | CLOCK | means.USAGE_START),
+    Field(4, "rANEndTime",         TIME_STAMP, Bind(avps.RAN_END_TIMESTAMP), REQUIRED | CLOCK | means.USAGE_END | means.CLOSED),
     Field(5, "secondaryRATType",   INTEGER,    Bind(avps.SECONDARY_RAT_TYPE, note="0 NR, 1 unlicensed")),
-    Field(6, "chargingID",         UNSIGNED32, Bind(avps.CHARGING_ID)),
+    Field(6, "chargingID",         UNSIGNED32, Bind(avps.CHARGING_ID), means.CHARGING_ID),
 ])

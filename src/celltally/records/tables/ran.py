@@ -1,5 +1,6 @@
 """The eNB-CDR of option C (the TS 23.729 contribution, 6.x.1.2.3). No standard defines it."""
 
+from celltally.records import means
 from celltally.records.record_type import RecordType
 from celltally.records.schema import APPENDED, REQUIRED, VITAL, Field, ListOf
 from celltally.records.tables import common
@@ -17,7 +18,7 @@ ENB_RECORD: RecordType = RecordType("eNBRecord", number=250, tag=126, title="eNB
     common.RECORD_SEQUENCE_NUMBER.at(5),
     common.LOCAL_SEQUENCE_NUMBER.at(6),
     common.RETRANSMISSION_FIELD.at(7),
-    Field(8, "ranReports", ListOf(VOLUME_REPORT), _REPORTS, REQUIRED | APPENDED | VITAL),
+    Field(8, "ranReports", ListOf(VOLUME_REPORT), _REPORTS, REQUIRED | APPENDED | VITAL | means.RAN_REPORTS),
     common.RECORD_EXTENSIONS.at(9),
 ])
 

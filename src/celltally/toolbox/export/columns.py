@@ -50,7 +50,9 @@ def by_type(records: list[dict[str, Any]]) -> list[list[dict[str, Any]]]:
 
 
 class Column:
-    """A value that did not fit its type is null here: `_unknown` has its octets.
+    """The values of one field, gathered row by row.
+
+    A value that did not fit its type is null here: `_unknown` has its octets.
 
     `values` has one entry for each row, with a filler where it is null or has parts.
     """

@@ -26,6 +26,8 @@ Result = TypeVar("Result")
 
 
 class Export:
+    """The conversion of a reader's selected records to one of the output formats."""
+
     def __init__(self, reader: Reader, selection: Selection, processes: int = 1) -> None:
         self._reader = reader
         self._selection = selection

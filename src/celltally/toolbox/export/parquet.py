@@ -23,7 +23,10 @@ Key = tuple[str, str]  # Record type and day.
 
 
 class _Files:
-    """Gathers pieces into row groups. A thread writes one while the next is gathered."""
+    """Parquet files that are being written.
+
+    Pieces are gathered into row groups. A thread writes one while the next is gathered.
+    """
 
     def __init__(self, selection: Selection) -> None:
         self._selection = selection
@@ -69,7 +72,7 @@ class _Files:
 
 
 class Folder(_Files):
-    """`TYPE.parquet`, or by day `TYPE/day=2026-01-02/part-0.parquet`."""
+    """A folder of Parquet files: `TYPE.parquet`, or by day `TYPE/day=2026-01-02/part-0.parquet`."""
 
     def __init__(self, path: Path, selection: Selection) -> None:
         super().__init__(selection)
@@ -96,7 +99,10 @@ class Folder(_Files):
 
 
 class _Drafts(_Files):
-    """One file with the columns of every type so far. A type that comes late begins another."""
+    """The parts from which one Parquet file for all record types is joined.
+
+    A draft has the columns of every type so far. A type that comes late begins another.
+    """
 
     def __init__(self, folder: Path, selection: Selection) -> None:
         super().__init__(selection)

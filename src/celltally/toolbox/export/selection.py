@@ -7,11 +7,12 @@ from datetime import UTC, datetime
 from functools import cache
 
 from celltally.errors import UsageError
-from celltally.records import catalogue, schema
+from celltally.records import catalogue, field_map, schema
+from celltally.records.field_map import Items
 from celltally.records.schema import ListOf, Structure
 from celltally.records.telecom_types import TIME_STAMP
 from celltally.records.types import INTEGER, UTF8, Type
-from celltally.records.values import UNKNOWN
+from celltally.records.values import STRANGER, UNKNOWN
 from celltally.toolbox import summary
 from celltally.toolbox.files.decoding import Record
 
@@ -23,12 +24,13 @@ _KEPT = ListOf(
 _OWN: Layout = {"_tag": UTF8, "_unknown": _KEPT, "_as_written": _KEPT, "_file": UTF8, "_offset": INTEGER}  # fmt: skip
 _SUMMARY: Layout = dict.fromkeys(summary.Summary._fields, UTF8)
 _SUMMARY |= {"time": TIME_STAMP, "duration": INTEGER, "uplink": INTEGER, "downlink": INTEGER}
-_REPORTS = ("listOfRANSecondaryRATUsageReports", "listofMonitoringEventReportData", "ranReports")
 _URI_USER = re.compile(r"(?:sips?:|tel:)?\+?([^@;]*)")
 
 
 @dataclass(frozen=True)
 class Selection:
+    """The filters on records, and the choice of rows and columns, of one export."""
+
     subscribers: Sequence[str] = ()
     since: datetime | None = None
     until: datetime | None = None
@@ -67,13 +69,14 @@ class Selection:
         return records
 
     def rows(self, records: list[Record]) -> list[Record]:
-        """Of records that are wanted."""
+        """The rows of output for records that are wanted."""
+        summarised = any(name in _SUMMARY for name in self.fields)
         if self.containers:
-            records = [row for record in records for row in _container_rows(record)]
+            records = [row for record in records for row in _container_rows(record, summarised)]
+        elif summarised:
+            records = [summary.summarise(record)._asdict() | record for record in records]
         if not self.fields:
             return records
-        if any(name in _SUMMARY for name in self.fields):
-            records = [summary.summarise(record)._asdict() | record for record in records]
         return [{name: record.get(name) for name in self.fields} for record in records]
 
     def _has_subscriber(self, record: Record) -> bool:
@@ -112,7 +115,7 @@ def _require(name: str, known: Iterable[str], noun: str) -> None:
 @cache
 def _fields(table: str) -> Layout:
     if table == UNKNOWN:
-        return {"recordType": INTEGER}
+        return {field.name: field.type for field in STRANGER.fields}
     editions = catalogue.editions(table)
     names = dict.fromkeys(name for edition in editions for name in edition.structure.by_name)
     types = {f.name: f.type for edition in reversed(editions) for f in edition.structure.fields}
@@ -120,15 +123,13 @@ def _fields(table: str) -> Layout:
 
 
 @cache
-def _lists(table: str) -> dict[str, Structure]:
-    """The lists of containers, each with the structure of its items."""
-    fields = [] if table == UNKNOWN else catalogue.BY_NAME[table].structure.fields
-    return {
-        field.name: field.type.item
-        for field in fields
-        if field.has(schema.TRAFFIC) or field.has(schema.SERVICE_DATA) or field.name in _REPORTS
-        if isinstance(field.type, ListOf) and isinstance(field.type.item, Structure)
-    }
+def _lists(table: str) -> dict[str, Items]:
+    """The lists whose items are rows under `--containers`, in the table's order."""
+    fields = field_map.of_table(table)
+    lists = [
+        fields.traffic, fields.service_data, fields.secondary_usage, fields.events, fields.ran_reports
+    ]  # fmt: skip
+    return {name: items for name in _fields(table) for items in lists if items.name == name}
 
 
 @cache
@@ -137,12 +138,13 @@ def _layout(table: str, containers: bool) -> Layout:
     if containers:
         layout = {name: type for name, type in layout.items() if name not in _lists(table)}
         layout |= {"_list": UTF8, "_index": INTEGER}
-        for item in _lists(table).values():
-            layout |= {_column(table, field.name): field.type for field in item.fields}
+        for items in _lists(table).values():
+            layout |= {_column(table, field.name): field.type for field in items.item.fields}
     else:
-        layout |= {
-            n: ListOf(_shallow(item)) for n, item in _lists(table).items() if n not in _REPORTS
-        }
+        fields = field_map.of_table(table)
+        for items in (fields.traffic, fields.service_data):
+            if items.name:
+                layout[items.name] = ListOf(_shallow(items.item))
     return layout | _OWN
 
 
@@ -165,15 +167,18 @@ def _column(table: str, name: str) -> str:
     return f"container_{name}" if name in _fields(table) else name
 
 
-def _container_rows(record: Record) -> Iterator[Record]:
-    """A record with no container still has its row, and so has a container that is damaged."""
+def _container_rows(record: Record, summarised: bool) -> Iterator[Record]:
+    """A row for each container, even a damaged one. A record with none still has one row."""
     table = table_of(record)
     lists = {name: record[name] for name in _lists(table) if record.get(name)}
     shared = {name: value for name, value in record.items() if name not in _lists(table)}
     if not lists:
-        yield shared
+        yield summary.summarise(shared)._asdict() | shared if summarised else shared
     for name, items in lists.items():
         for index, item in enumerate(items if isinstance(items, list) else [items]):
             members = item.items() if isinstance(item, dict) else ()
             own = {_column(table, member): value for member, value in members}
-            yield shared | {"_list": name, "_index": index} | own
+            row = shared | {"_list": name, "_index": index} | own
+            if summarised:
+                row = summary.summarise_item(shared, _lists(table)[name], item)._asdict() | row
+            yield row

@@ -26,6 +26,8 @@ Report = Callable[[DataError], None]
 
 
 class Source(NamedTuple):
+    """What a message needs in order to name a place in a file."""
+
     name: str
     unit: str  # Of its offsets.
 
@@ -48,7 +50,7 @@ class Damage(DataError):
 
 
 class _Stream:
-    """Octets whose beginning can be looked at. A fault ends them, and is kept."""
+    """A file's octets, whose beginning can be looked at. A fault ends them, and is kept."""
 
     def __init__(self, read: Callable[[int], bytes]) -> None:
         self._read = read

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from itertools import chain
 
 from celltally.errors import Malformed
+from celltally.text import encoding_of
 
 MAX_SIZE = 32 << 20  # Of the text, and of the octets.
 
@@ -15,12 +16,11 @@ _SHORT_OCTET = re.compile(r"\b0[xX]([0-9a-fA-F])\b")
 _ROW = re.compile(r"\s*(?:0x)?([0-9a-fA-F]{4,16})(:?)(?:\s+(.*))?")
 _SPACED_OCTETS = re.compile(r"(?:[0-9a-fA-F]{2}(?: {1,2}|$))*")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 def is_text(head: bytes) -> bool:
     try:
-        text = codecs.getincrementaldecoder(_encoding(head))().decode(head)
+        text = codecs.getincrementaldecoder(encoding_of(head))().decode(head)
     except UnicodeError:
         return False
     return bool(text) and not _CONTROL.search(text.encode())
@@ -29,7 +29,7 @@ def is_text(head: bytes) -> bool:
 def octets(data: bytes) -> bytes:
     if len(data) > MAX_SIZE:
         raise Malformed(f"it is text, and longer than the {MAX_SIZE >> 20} MiB that hex may be")
-    text = data.decode(_encoding(data), "replace").replace("\xa0", " ").rstrip("\x1a")
+    text = data.decode(encoding_of(data), "replace").replace("\xa0", " ").rstrip("\x1a")
     numbered = enumerate(text.splitlines(), 1)
     said = ((number, line) for number, line in numbered if _COMMENT.sub("", line).strip())
     first = next(said, (0, ""))
@@ -40,10 +40,6 @@ def octets(data: bytes) -> bytes:
     if len(digits) % 2:
         raise Malformed("it is hex with an odd number of digits")
     return bytes.fromhex(digits)
-
-
-def _encoding(head: bytes) -> str:
-    return "utf-16" if head.startswith(_UTF16) else "utf-8-sig"
 
 
 def _digits(number: int, line: str) -> str:

@@ -14,7 +14,9 @@ _MAX_WARNINGS = 1000
 
 
 class Reader:
-    """Damage goes to `on_damage`, and reading goes on.
+    """The records of a list of files, read in order.
+
+    Damage goes to `on_damage`, and reading goes on.
 
     `on_warning` hears once of each kind of field that does not fit its type.
     `on_progress` is given the number of octets of each read from disk.

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Final
 
 from celltally.errors import Malformed
-from celltally.toolbox.files.record_start import MAX_RECORD_SIZE, NOT_A_RECORD, Probe
+from celltally.toolbox.files.record_start import MAX_READABLE_SIZE, NOT_A_RECORD, Recogniser
 from celltally.wire import ber, cdr_file
 from celltally.wire.cdr_file import FileHeader
 from celltally.wire.release import Release
@@ -21,7 +21,7 @@ WRAPPED: Final = "sequence"
 
 MAX_PREAMBLE: Final = 1 << 20  # A stream with no record in this many octets is not CDRs.
 
-_AHEAD: Final = MAX_RECORD_SIZE + 16  # So much is in the window, unless the stream ends.
+_AHEAD: Final = MAX_READABLE_SIZE + 16  # So much is in the window, unless the stream ends.
 _BEHIND: Final = cdr_file.CDR_HEADER_SIZE
 _BATCH: Final = 1 << 15
 _SEQUENCE: Final = ber.UNIVERSAL + 16
@@ -30,6 +30,8 @@ _OVERRUN: Final = "the record is cut short, and the next begins inside it"
 
 
 class Found:
+    """The octets of one record, with its place in the file and what its CDR header said."""
+
     def __init__(
         self, index: int, offset: int, record: bytes, release: Release | None, ts_number: int = -1
     ) -> None:
@@ -54,7 +56,10 @@ class Envelope:
 
 
 class Scanner:
-    """`report` is given the record's index, the offset and the cause of each damage."""
+    """The cutter of one stream into records.
+
+    `report` is given the record's index, the offset and the cause of each damage.
+    """
 
     def __init__(
         self, read: Callable[[int], bytes], report: Callable[[int, int, str], None], framing: str
@@ -77,7 +82,7 @@ class Scanner:
         self._release: Release | None = None
         self._ts_number = -1
         self._header_tail = -1  # The octets that those two were read from.
-        self._probe = Probe()
+        self._recogniser = Recogniser()
 
     def batch(self) -> list[Found]:
         """The next records, or none at the end. Raises Malformed if the stream is not CDRs."""
@@ -119,8 +124,8 @@ class Scanner:
         elif self._window[self._at] == 0 or self._window[self._at] == 0xFF:
             self._skip_padding()
         elif self.framing == BARE or not self._passes_wrapper():
-            end = self._probe.walk(self._window, self._at, len(self._window))
-            if self._probe.number < 0 and not self._may_lack_type(end):
+            end = self._recogniser.walk(self._window, self._at, len(self._window))
+            if self._recogniser.number < 0 and not self._may_lack_type(end):
                 raise Malformed(NOT_A_RECORD)
             if not self._is_alike(self._at, end) and self._is_overrun(self._at, end):
                 raise Malformed(_OVERRUN)
@@ -130,14 +135,14 @@ class Scanner:
         first = self._window[self._at]
         if self._passes_file_header():
             self.framing = FILE
-        elif self._probe.has_cdr_header(self._window, self._at):
+        elif self._recogniser.has_cdr_header(self._window, self._at):
             self.framing = HEADERS
         elif first == 0 or first == 0xFF:
             self._skip_padding()
         else:
             self.framing = (
                 WRAPPED
-                if first == 0x30 and not self._probe.has_record_type(self._window, self._at)
+                if first == 0x30 and not self._recogniser.has_record_type(self._window, self._at)
                 else BARE
             )
 
@@ -151,7 +156,7 @@ class Scanner:
             stop = start + (data[at] << 8 | data[at + 1])
             if stop > len(data):
                 raise Malformed("the file is cut short")
-            end = self._probe.walk(self._window, start, stop)
+            end = self._recogniser.walk(self._window, start, stop)
             if end < stop and data[end:stop].strip(b"\x00\xff"):
                 raise Malformed("the record is shorter than its CDR header says")
         except Malformed:
@@ -170,7 +175,7 @@ class Scanner:
         return other >= len(self._window) or self._window[one] == self._window[other]
 
     def _is_overrun(self, start: int, end: int) -> bool:
-        return self._probe.is_overrun(self._window, start, end, self._base)
+        return self._recogniser.is_overrun(self._window, start, end, self._base)
 
     def _read_cdr_header(self, at: int) -> int:
         """Note its release and TS number, and return where its record starts."""
@@ -209,7 +214,7 @@ class Scanner:
         data = self._window
         tag, start, length = ber.header(data, at, len(data))
         end = -1 if length < 0 else self._base + start + length
-        if (tag > 3 and tag != _SEQUENCE) or self._probe.has_record_type(self._window, at):
+        if (tag > 3 and tag != _SEQUENCE) or self._recogniser.has_record_type(self._window, at):
             if self._list_end == 0:
                 self._list_end = self._envelope.end
             return False
@@ -242,7 +247,7 @@ class Scanner:
         elif self.framing != BARE:  # The last zeros may begin a header's length.
             for at in range(max(end - 3, self._at + 1), end):
                 self._at = at
-                if self._probe.has_cdr_header(self._window, at):
+                if self._recogniser.has_cdr_header(self._window, at):
                     return
                 if self._passes_file_header():
                     self.framing = FILE
@@ -251,7 +256,7 @@ class Scanner:
 
     def _may_lack_type(self, end: int) -> bool:
         """Some vendors' records have no recordType. Then their neighbours must vouch for them."""
-        if self._probe.tag >= ber.UNIVERSAL or not self._probe.members:
+        if self._recogniser.tag >= ber.UNIVERSAL or not self._recogniser.members:
             return False
         if self._is_cdrs or self._is_forced:
             return True
@@ -262,7 +267,7 @@ class Scanner:
         self._index += 1
         self._envelope.found += 1
         self._is_cdrs = True
-        self._probe.learn()
+        self._recogniser.learn()
         record = self._window[start:end]
         batch.append(Found(self._index, self._base + start, record, self._release, self._ts_number))
         self._at = end
@@ -279,7 +284,7 @@ class Scanner:
             self._report(self._index + 1, offset, f"{cause}, and no record follows")
             return
         start = self._at
-        header = self._probe.header_before(self._window, start, end)
+        header = self._recogniser.header_before(self._window, start, end)
         if header >= 0 and self.framing == BARE and not (self._index or self._is_forced):
             self.framing = HEADERS  # The file header was ruined.
         if header >= 0 and self.framing in (FILE, HEADERS):
@@ -297,7 +302,7 @@ class Scanner:
             if self._at >= size or (not self._is_cdrs and self._base + self._at > give_up):
                 return -1
             stop = min(self._at + _BATCH, size)
-            start, end = self._probe.find(self._window, self._at, stop, 0, self._base)
+            start, end = self._recogniser.find(self._window, self._at, stop, 0, self._base)
             if start < 0:
                 self._at = stop
             elif self._is_overrun(start, end):

@@ -6,14 +6,16 @@ import json
 import os
 import re
 import shutil
-import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import IO, Any
 
 from celltally.errors import DataError, Malformed, UsageError
 from celltally.records import catalogue, values
+from celltally.storage import filesystem
+from celltally.text import encoding_of
 from celltally.toolbox.files import record_start, scanner
 from celltally.wire import cdr_file
 from celltally.wire.release import OWN_RELEASE, Release
@@ -26,7 +28,7 @@ _BETWEEN = re.compile(r"[\s,\[\]]*")
 
 
 class Writer:
-    """The file header counts what follows it, so the records wait in `spool`."""
+    """A CDR file in the making. Its header counts what follows, so the records wait in `spool`."""
 
     def __init__(
         self,
@@ -58,7 +60,7 @@ class Writer:
             raise Malformed("a record should be an object")
         record = dict(record)
         octets = values.encode(record)
-        limit = cdr_file.MAX_RECORD_SIZE if self._has_headers else record_start.MAX_RECORD_SIZE
+        limit = cdr_file.MAX_RECORD_SIZE if self._has_headers else record_start.MAX_READABLE_SIZE
         if len(octets) > limit:
             raise Malformed(f"the record has {len(octets)} octets, and this framing holds {limit}")
         if self._has_headers:
@@ -101,17 +103,13 @@ def replacing(path: str) -> Iterator[IO[bytes]]:
         with open(path, "wb") as file:
             yield file
         return
-    path = os.path.realpath(path)
-    with tempfile.TemporaryDirectory(prefix=".", dir=os.path.dirname(path)) as folder:
-        with open(staged := os.path.join(folder, "staged"), "wb") as file:
-            yield file
-        os.replace(staged, path)
+    with filesystem.replacing(Path(os.path.realpath(path))) as draft, open(draft, "xb") as file:
+        yield file
 
 
 def json_records(file: io.BufferedReader) -> Iterator[tuple[int, object]]:
     """Each value with its line, or a Malformed in its place. Indented JSON and arrays do too."""
-    is_wide = file.peek(2)[:2] in (b"\xff\xfe", b"\xfe\xff")
-    text = io.TextIOWrapper(file, "utf-16" if is_wide else "utf-8-sig", "surrogateescape")
+    text = io.TextIOWrapper(file, encoding_of(file.peek(2)), "surrogateescape")
     decoder = json.JSONDecoder(object_pairs_hook=_object, parse_float=_number)
     is_first = True
     number = 0

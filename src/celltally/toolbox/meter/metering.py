@@ -18,6 +18,8 @@ _CONTROL_PORT: Final[int] = gtpv2.PORT
 
 
 class Row(NamedTuple):
+    """One line of `meter`'s output."""
+
     destination: str
     teid: int
     imsi: str | None
@@ -30,6 +32,8 @@ class Row(NamedTuple):
 
 
 class _Count:
+    """A running total of traffic."""
+
     def __init__(self) -> None:
         self.packets = 0
         self.octets = 0
@@ -45,7 +49,10 @@ class _Tally:
 
 
 class Meter:
-    """`filters` are names and filters, by precedence. Signalled ones come after them."""
+    """The counter of the user traffic in one capture.
+
+    `filters` are names and filters, by precedence. Signalled ones come after them.
+    """
 
     def __init__(self, filters: list[tuple[str, sdf.Filter]], use_signalled: bool) -> None:
         self.frames = 0

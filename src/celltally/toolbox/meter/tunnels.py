@@ -1,4 +1,4 @@
-"""Whose tunnel is whose, learned from the GTPv2-C messages in a capture."""
+"""The owners of GTP-U tunnels, learned from the GTPv2-C messages in a capture."""
 
 from __future__ import annotations
 
@@ -37,12 +37,16 @@ _CREATIONS = (MessageType.CREATE_SESSION_REQUEST, MessageType.CREATE_BEARER_REQU
 
 @dataclass(eq=False, slots=True)
 class Session:
+    """A PDN connection, as far as its signalling has shown it."""
+
     imsi: str | None = None
     bearers: dict[int, Bearer] = field(default_factory=dict)
 
 
 @dataclass(eq=False, slots=True)
 class Bearer:
+    """One EPS bearer of a session."""
+
     session: Session
     id: int | None = None  # The MME chooses it, so a Create Bearer Request has none yet.
     template: dict[int, sdf_rules.PacketFilter] = field(default_factory=dict)
@@ -51,12 +55,16 @@ class Bearer:
 
 @dataclass(eq=False, slots=True)
 class Owner:
+    """The bearer whose traffic a tunnel carries, and in which direction."""
+
     bearer: Bearer
     uplink: bool
     interface: str | None = None  # None when only the UE's address tells whose packet it is.
 
 
 class Tunnels:
+    """The tunnels that signalling has set up so far, each with its owner."""
+
     def __init__(self) -> None:
         self.by_endpoint: dict[bytes, Owner] = {}  # The receiver's address, then the TEID.
         self.by_source: dict[bytes, Owner] = {}  # The UE's IPv4 address or IPv6 prefix.

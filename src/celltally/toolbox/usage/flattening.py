@@ -7,11 +7,13 @@ A field that did not fit its type was decoded as hex text, so every value is che
 from __future__ import annotations
 
 from datetime import datetime
-from typing import Any, Final
+from typing import Final
 
+from celltally.records import field_map, means
+from celltally.records.field_map import FieldMap, Items, Values
 from celltally.toolbox import summary
+from celltally.toolbox.volumes import RecordVolumes, Volume, containers_of, items_of, volume_of
 
-Values = dict[str, Any]
 Row = tuple[object, ...]
 
 # Times are Unix seconds. A `listed` volume is secondary, and known from the standard list alone.
@@ -28,41 +30,12 @@ COLUMNS: Final = {
     "shares": f"record report source started sdf {_SPLIT}",
 }
 
-_MAX_VOLUME: Final = 2**64 - 1  # As on Rf and in GTPv2-C.
-_SECONDARY: Final = "listOfRANSecondaryRATUsageReports"
-_TRAFFIC: Final = "listOfTrafficVolumes"
-_RELEASES: Final = ["normalRelease", "abnormalRelease"]
 
+class Flattener:
+    """Gathers the rows of each table in COLUMNS, one record at a time.
 
-class Volume:
-    """Octets each way. None is "not known", which is not zero."""
-
-    def __init__(self, uplink: int | None = None, downlink: int | None = None) -> None:
-        self.uplink = uplink
-        self.downlink = downlink
-
-    def add(self, other: Volume) -> None:
-        if other.uplink is not None:
-            self.uplink = (self.uplink or 0) + other.uplink
-        if other.downlink is not None:
-            self.downlink = (self.downlink or 0) + other.downlink
-
-    def beyond(self, other: Volume) -> Volume:
-        return Volume(_beyond(self.uplink, other.uplink), _beyond(self.downlink, other.downlink))
-
-    def is_known(self) -> bool:
-        return self.uplink is not None or self.downlink is not None
-
-    def is_positive(self) -> bool:
-        return bool(self.uplink or self.downlink)
-
-
-def _beyond(whole: int | None, part: int | None) -> int | None:
-    return None if whole is None else max(0, whole - (part or 0))
-
-
-class Facts:
-    """`itemised` fills `containers` and `shares` too; `by_service` takes them from service data."""
+    `itemised` fills `containers` and `shares` too; `by_service` takes them from service data.
+    """
 
     def __init__(self, itemised: bool, by_service: bool) -> None:
         self.rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
@@ -73,229 +46,201 @@ class Facts:
         self._unreadable: list[str] = []
 
     def add(self, record: Values, digest: bytes, file: int) -> list[str]:
-        """Returns the names of the volumes that could not be read, and so are left out."""
+        """Add a record's rows. Returns the names of the volumes left out as unreadable."""
         self._unreadable = []
-        for part in [record] if self._itemised else _by_bearer(record):
+        fields = field_map.of_record(record)
+        for part in [record] if self._itemised else _by_bearer(record, fields):
             self._record += 1
-            self._add(part, digest, file)
+            self._add(part, fields, digest, file)
         return self._unreadable
 
-    def _add(self, record: Values, digest: bytes, file: int) -> None:
-        opened = _time(record.get("recordOpeningTime") or summary.time_of(record))
-        duration = _number(record.get("duration"))
-        closed = None if opened is None or duration is None else opened + duration
-        total = self._containers(record, opened, closed)
-        listed = self._listed(record, self._ran_volumes(record))
+    def _add(self, record: Values, fields: FieldMap, digest: bytes, file: int) -> None:
+        opened = _time(fields.opened.get(record) or summary.time_of(record))
+        seconds = _number(fields.seconds.get(record))
+        closed = None if opened is None or seconds is None else opened + seconds
+        volumes = RecordVolumes(record, fields, self._unreadable)
+        imsi = _text(fields.imsi.get(record))
         node = subscriber = None
         if self._itemised:
-            node = _text(record.get("nodeID") or summary.node_of(record))
-            subscriber = _text(record.get("servedIMSI") or summary.summarise(record).subscriber)
-        mbms = record.get("mbmsInformation")
+            self._itemise(record, fields, volumes, opened, closed)
+            node = summary.first_text(record, fields.nodes)
+            subscriber = imsi or summary.subscriber_of(record)
+        listed = self._listed(record, fields.secondary_usage, self._ran_volumes(record, fields))
         self.rows["records"].append((
             self._record, digest, file, record["_type"],
-            _text(record.get("servedIMSI")), _text(record.get("servedMSISDN")), subscriber,
-            _text(record.get("accessPointNameNI")), node,
-            _number(record.get("rATType")),
-            _text(mbms.get("tMGI")) if isinstance(mbms, dict) else None,
-            _text(record.get("p-GWAddress") or record.get("p-GWAddressUsed")),
-            _number(record.get("chargingID")),
-            opened, closed, record.get("causeForRecClosing") in _RELEASES,
-            total.uplink, total.downlink, *listed,
+            imsi, _text(fields.msisdn.get(record)), subscriber,
+            _text(fields.apn.get(record)), node,
+            _number(fields.rat.get(record)), _text(fields.mbms_service.get(record)),
+            _text(fields.pgw_address.get(record)), _number(fields.charging_id.get(record)),
+            opened, closed, fields.cause.value_has(record, means.RELEASE),
+            volumes.counted.total.uplink, volumes.counted.total.downlink, *listed,
         ))  # fmt: skip
 
     # The gateway's own count.
 
-    def _containers(self, record: Values, opened: int | None, closed: int | None) -> Volume:
-        """The same octets may be listed as traffic and as service data: one list counts."""
-        traffic, services = self._items(record, _TRAFFIC), self._items(record, "listOfServiceData")
-        traffic_volumes = [self._traffic_volume(container) for container in traffic]
-        service_volumes = [
-            self._volume(container, "datavolumeFBCUplink", "datavolumeFBCDownlink")
-            for container in services
-        ]
-        in_traffic, in_services = _sum(traffic_volumes), _sum(service_volumes)
-        total = in_traffic if in_traffic.is_known() else in_services
-        if not self._itemised:
-            return total
-        if services and (self._by_service or total is in_services):
-            for container, volume in zip(services, service_volumes, strict=True):
-                first_use = _time(container.get("timeOfFirstUsage"))
-                self._container(container, _within(first_use, opened, closed), volume)
-            if total.beyond(in_services).is_positive():
-                self._container({}, opened, total.beyond(in_services))
-        elif traffic:
+    def _itemise(
+        self,
+        record: Values,
+        fields: FieldMap,
+        volumes: RecordVolumes,
+        opened: int | None,
+        closed: int | None,
+    ) -> None:
+        """Add rows to `containers` that together hold the record's volume, or its events."""
+        traffic, services = volumes.traffic, volumes.services
+        if services.items and (self._by_service or volumes.counted is services):
+            for container, volume in zip(services.items, services.volumes, strict=True):
+                first_use = _within(
+                    _time(services.fields.usage_start.get(container)), opened, closed
+                )
+                self._container(container, services.fields, first_use, volume)
+            rest = volumes.counted.total.beyond(services.total)
+            if rest.is_positive():
+                self._container({}, fields, opened, rest)
+        elif traffic.items:
             started = opened
-            for container, volume in zip(traffic, traffic_volumes, strict=True):
-                self._container(container, started, volume)
-                started = _within(_time(container.get("changeTime")), started, closed)
-        elif events := self._events(record):
+            for container, volume in zip(traffic.items, traffic.volumes, strict=True):
+                self._container(container, traffic.fields, started, volume)
+                started = _within(_time(traffic.fields.closed.get(container)), started, closed)
+        elif fields.event_kind.name:
+            self._event(record, fields, opened)
+        elif events := items_of(record, fields.events, self._unreadable):
             for event in events:
-                self._event(event, opened)
-        elif not record.get("ranReports"):
-            self._container({}, opened, Volume())
-        return total
+                self._event(event, fields.events.fields(), opened)
+        elif not record.get(fields.ran_reports.name):
+            self._container({}, fields, opened, Volume())
 
-    def _traffic_volume(self, container: Values) -> Volume:
-        if "dataVolumeMBMSDownlink" in container or "dataVolumeMBMSUplink" in container:
-            return self._volume(container, "dataVolumeMBMSUplink", "dataVolumeMBMSDownlink")
-        return self._volume(container, "dataVolumeGPRSUplink", "dataVolumeGPRSDownlink")
-
-    def _container(self, container: Values, started: int | None, volume: Volume) -> None:
+    def _container(
+        self, container: Values, fields: FieldMap, started: int | None, volume: Volume
+    ) -> None:
         self.rows["containers"].append((
-            self._record, started, None, _number(container.get("rATType")),
-            _number(container.get("ratingGroup")), _number(container.get("serviceIdentifier")),
+            self._record, started, None, _number(fields.rat.get(container)),
+            _number(fields.rating_group.get(container)), _number(fields.service_id.get(container)),
             None, None, None, volume.uplink, volume.downlink,
         ))  # fmt: skip
 
-    def _events(self, record: Values) -> list[Values]:
-        if record["_type"] == "mECORecord":
-            return [record]
-        return self._items(record, "listofMonitoringEventReportData")
-
-    def _event(self, event: Values, recorded: int | None) -> None:
+    def _event(self, event: Values, fields: FieldMap, recorded: int | None) -> None:
         self.rows["containers"].append((
-            self._record, _time(event.get("eventTimestamp")) or recorded,
-            _text(event.get("monitoredUser")), None, None, None,
-            _text(event.get("chargeablePartyIdentifier")), _text(event.get("monitoringType")),
+            self._record, _time(fields.event_time.get(event)) or recorded,
+            _text(fields.imsi.get(event)), None, None, None,
+            _text(fields.chargeable_party.get(event)), _text(fields.event_kind.get(event)),
             1, None, None,
         ))  # fmt: skip
 
     # What the RAN reported.
 
-    def _ran_volumes(self, record: Values) -> Volume:
-        """Returns the secondary volume in the record's RAN volume reports."""
+    def _ran_volumes(self, record: Values, fields: FieldMap) -> Volume:
+        """Add the record's RAN volume reports and tunnels, and return their secondary volume."""
         secondary = Volume()
-        holders = [record]  # An eNB-CDR holds its reports itself.
-        for extension in _objects(record.get("recordExtensions")):
-            if isinstance(information := extension.get("information"), dict):
-                holders.append(information)
+        holders = [(record, fields)] if fields.ran_reports.name else []  # As in an eNB-CDR.
+        if fields.extensions.name in record:
+            payload_fields = field_map.of_structure(fields.payload)
+            holders += [(payload, payload_fields) for payload in fields.payloads(record)]
         tunnels: set[Row] = set()
-        for holder in holders:
-            for report in self._items(holder, "ranReports"):
-                secondary.add(self._ran_report(report))
-            for tunnel in self._items(holder, "s1uTunnels"):
-                tunnels.add(self._tunnel(tunnel))
-            for marked in self._items(holder, "markedUplink") if self._by_service else []:
-                self._share("marked", marked, None, self._volume(marked, "uplink", "downlink"))
+        for holder, inner in holders:
+            for report in items_of(holder, inner.ran_reports, self._unreadable):
+                secondary.add(self._ran_report(report, inner.ran_reports.fields()))
+            for tunnel in items_of(holder, inner.tunnels, self._unreadable):
+                tunnels.add(self._tunnel(tunnel, inner.tunnels.fields()))
+            if self._by_service:
+                marked = containers_of(holder, inner.marked_uplink, self._unreadable)
+                for entry, volume in zip(marked.items, marked.volumes, strict=True):
+                    self._share("marked", entry, marked.fields, None, volume)
         self.rows["tunnels"].extend(tunnels)
         return secondary
 
-    def _ran_report(self, report: Values) -> Volume:
+    def _ran_report(self, report: Values, fields: FieldMap) -> Volume:
         self._report += 1
-        started = _time(report.get("startTime"))
+        started = _time(fields.usage_start.get(report))
         primary, secondary = Volume(0, 0), Volume(0, 0)
-        entries = self._items(report, "entries")
-        for entry in entries:
-            volume = self._volume(entry, "uplink", "downlink")
-            (primary if entry.get("cellType") == "primary" else secondary).add(volume)
-            self._share("measured", entry, _time(entry.get("startTime")) or started, volume)
-        if not entries:
-            self._share("measured", {}, started, Volume(0, 0))
-        signalling = self._volume(report, "signallingUplink", "signallingDownlink")
+        entries = containers_of(report, fields.entries, self._unreadable)
+        inner = entries.fields
+        for entry, volume in zip(entries.items, entries.volumes, strict=True):
+            (primary if inner.cell_type.value_has(entry, means.PRIMARY) else secondary).add(volume)
+            own_start = _time(inner.usage_start.get(entry))
+            self._share("measured", entry, inner, own_start or started, volume)
+        if not entries.items:
+            self._share("measured", {}, inner, started, Volume(0, 0))
+        signalling = volume_of(
+            report, fields.signalling_uplink, fields.signalling_downlink, self._unreadable
+        )
         self.rows["reports"].append((
             self._record, self._report,
-            _text(report.get("eNBAddress")), _number(report.get("eNBTEID")),
-            _time(report.get("accountingStart")), _number(report.get("reportNumber")),
-            "lastReport" in report,
-            _text(report.get("sGWAddress")), _number(report.get("sGWTEID")),
-            started, _time(report.get("endTime")),
+            _text(fields.enb_address.get(report)), _number(fields.enb_teid.get(report)),
+            _time(fields.connected.get(report)), _number(fields.record_sequence.get(report)),
+            fields.last_report.get(report) is not None,
+            _text(fields.sgw_address.get(report)), _number(fields.sgw_teid.get(report)),
+            started, _time(fields.usage_end.get(report)),
             primary.uplink, primary.downlink, secondary.uplink, secondary.downlink,
             signalling.uplink, signalling.downlink,
         ))  # fmt: skip
         return secondary
 
-    def _tunnel(self, tunnel: Values) -> Row:
+    def _tunnel(self, tunnel: Values, fields: FieldMap) -> Row:
         return (
-            self._record, _text(tunnel.get("sGWAddress")), _number(tunnel.get("sGWTEID")),
-            _time(tunnel.get("validFrom")), _time(tunnel.get("validUntil")),
-            _text(tunnel.get("eNBAddress")), _number(tunnel.get("eNBTEID")),
-            _time(tunnel.get("connectedAt")),
+            self._record,
+            _text(fields.sgw_address.get(tunnel)), _number(fields.sgw_teid.get(tunnel)),
+            _time(fields.valid_from.get(tunnel)), _time(fields.valid_until.get(tunnel)),
+            _text(fields.enb_address.get(tunnel)), _number(fields.enb_teid.get(tunnel)),
+            _time(fields.connected.get(tunnel)),
         )  # fmt: skip
 
-    def _listed(self, record: Values, measured: Volume) -> Row:
-        """The standard list repeats the secondary volume of the record's RAN volume reports."""
-        reports = self._items(record, _SECONDARY)
-        if not reports:
+    def _listed(self, record: Values, items: Items, measured: Volume) -> Row:
+        """The `listed` columns: what the standard list holds beyond the RAN volume reports."""
+        reports = containers_of(record, items, self._unreadable) if items.name in record else None
+        if reports is None or not reports.items:
             return None, None, None, None, None
-        volumes = [self._volume(each, "dataVolumeUplink", "dataVolumeDownlink") for each in reports]
-        starts = [_time(each.get("rANStartTime")) or 0 for each in reports]
-        ends = [_time(each.get("rANEndTime")) or 0 for each in reports]
-        listed = _sum(volumes).beyond(measured)
+        fields = reports.fields
+        starts = [_time(fields.usage_start.get(each)) or 0 for each in reports.items]
+        ends = [_time(fields.usage_end.get(each)) or 0 for each in reports.items]
+        listed = reports.total.beyond(measured)
         if not measured.is_known():
-            for started, volume in zip(starts, volumes, strict=True):
-                self._share("listed", {}, started, volume)
+            for started, volume in zip(starts, reports.volumes, strict=True):
+                self._share("listed", {}, fields, started, volume)
         elif listed.is_positive():
-            self._share("listed", {}, min(starts), listed)
+            self._share("listed", {}, fields, min(starts), listed)
         return listed.uplink, listed.downlink, min(starts), max(ends), sum(ends) - sum(starts)
 
-    def _share(self, source: str, entry: Values, started: int | None, volume: Volume) -> None:
+    def _share(
+        self, source: str, entry: Values, fields: FieldMap, started: int | None, volume: Volume
+    ) -> None:
         if not self._itemised:
             return
         nothing = volume.beyond(volume)
-        is_primary = entry.get("cellType") == "primary"
+        is_primary = fields.cell_type.value_has(entry, means.PRIMARY)
         primary, secondary = (volume, nothing) if is_primary else (nothing, volume)
         self.rows["shares"].append((
             self._record, self._report if source == "measured" else None, source, started,
-            _number(entry.get("serviceIdentifier")),
+            _number(fields.service_id.get(entry)),
             primary.uplink, primary.downlink, secondary.uplink, secondary.downlink,
         ))  # fmt: skip
 
-    # Checked values.
 
-    def _items(self, holder: Values, name: str) -> list[Values]:
-        value = holder.get(name)
-        if value is None:
-            return []
-        items = _objects(value)
-        if not isinstance(value, list) or len(items) < len(value):
-            self._unreadable.append(name)
-        return items
-
-    def _volume(self, holder: Values, uplink: str, downlink: str) -> Volume:
-        return Volume(self._octets(holder, uplink), self._octets(holder, downlink))
-
-    def _octets(self, holder: Values, name: str) -> int | None:
-        value = holder.get(name)
-        if isinstance(value, int) and 0 <= value <= _MAX_VOLUME:
-            return value
-        if value is not None:
-            self._unreadable.append(name)
-        return None
-
-
-def _by_bearer(record: Values) -> list[Values]:
-    """A record for a whole PDN connection names the bearer in each container and report."""
-    own = _number(record.get("chargingID"))
-    lists = {name: _objects(record.get(name)) for name in (_TRAFFIC, _SECONDARY)}
-    others = {_bearer_of(item, own) for items in lists.values() for item in items} - {own}
+def _by_bearer(record: Values, fields: FieldMap) -> list[Values]:
+    """A record's part for each bearer. One for a whole PDN connection names them in its lists."""
+    own = _number(fields.charging_id.get(record))
+    lists = {
+        items.name: [
+            (_number(items.fields().charging_id.get(item)) or own, item)
+            for item in items.get(record)
+        ]
+        for items in (fields.traffic, fields.secondary_usage)
+    }
+    others = {bearer for items in lists.values() for bearer, _ in items} - {own}
     if not others:
         return [record]
     parts = []
     for id in [own, *others]:
-        part = {**record, "chargingID": id}
-        if lists[_TRAFFIC] or id != own:
-            part["listOfServiceData"] = None
+        changes: Values = {fields.charging_id.name: id}
+        if lists[fields.traffic.name] or id != own:
+            changes[fields.service_data.name] = None
         if id != own:
-            part["recordExtensions"] = None
-        for name, items in lists.items():
-            part[name] = [item for item in items if _bearer_of(item, own) == id]
-        parts.append(part)
+            changes[fields.extensions.name] = None
+        for name, owned in lists.items():
+            changes[name] = [item for bearer, item in owned if bearer == id]
+        changes.pop("", None)  # The name of whatever the table lacks.
+        parts.append(record | changes)
     return parts
-
-
-def _bearer_of(item: Values, otherwise: int | None) -> int | None:
-    return _number(item.get("chargingID")) or otherwise
-
-
-def _sum(volumes: list[Volume]) -> Volume:
-    total = Volume()
-    for volume in volumes:
-        total.add(volume)
-    return total
-
-
-def _objects(value: object) -> list[Values]:
-    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
 
 
 def _text(value: object) -> str | None:

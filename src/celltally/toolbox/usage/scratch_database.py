@@ -1,4 +1,4 @@
-"""Records in a scratch DuckDB database, each once. What outgrows memory goes to disk."""
+"""The temporary DuckDB database in which records are totalled. What outgrows memory goes to disk."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ import pyarrow as pa
 from celltally.errors import DataError, StorageError, UsageError
 from celltally.text import counted
 from celltally.toolbox.files.reading import Reader
-from celltally.toolbox.usage.flattening import COLUMNS, Facts
+from celltally.toolbox.usage.flattening import COLUMNS, Flattener
 
 _BATCH_ROWS = 50_000
 _MIB_PER_THREAD = 256  # Each thread's joins and sorts need room that cannot be spilled.
@@ -30,7 +30,7 @@ _ARROW_TYPES = {"TEXT": pa.string(), "BLOB": pa.binary(), "BOOLEAN": pa.bool_()}
 
 
 @contextmanager
-def scratch(memory_mib: int) -> Iterator[Warehouse]:
+def scratch(memory_mib: int) -> Iterator[ScratchDatabase]:
     with tempfile.TemporaryDirectory(prefix="celltally-") as folder:
         settings: dict[str, Any] = {
             "memory_limit": f"{memory_mib}MiB",
@@ -41,7 +41,7 @@ def scratch(memory_mib: int) -> Iterator[Warehouse]:
         try:
             with duckdb.connect(config=settings) as connection:
                 connection.execute("SET enable_progress_bar = false")
-                yield Warehouse(connection)
+                yield ScratchDatabase(connection)
         except duckdb.OutOfMemoryException:
             remedy = "raise it, or free some disk in TMPDIR"
             raise UsageError(f"--memory {memory_mib}", "the work does not fit", remedy) from None
@@ -51,13 +51,15 @@ def scratch(memory_mib: int) -> Iterator[Warehouse]:
             raise (KeyboardInterrupt if "interrupted" in str(error) else error) from None
 
 
-class Warehouse:
+class ScratchDatabase:
+    """A temporary database that holds each record once, as rows, and runs the queries in `sql/`."""
+
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._connection = connection
         self._types: dict[str, dict[str, str]] = {}
 
-    def load(self, reader: Reader, facts: Facts) -> None:
-        """Fill the tables of `facts`, drop repeated records, and find each one's bearer."""
+    def load(self, reader: Reader, flattener: Flattener) -> None:
+        """Fill the tables from the records, drop repeated records, and find each one's bearer."""
         for table, columns in COLUMNS.items():
             self.create(table, columns.split())
         names = []
@@ -67,13 +69,13 @@ class Warehouse:
                 if (record := reader.decode(scan, found)) is None:
                     continue
                 digest = hashlib.blake2b(found.record, digest_size=16).digest()
-                if unreadable := facts.add(record, digest, len(names) - 1):
+                if unreadable := flattener.add(record, digest, len(names) - 1):
                     place = scan.place(found.index, found.offset)
                     cause = f"{unreadable[0]} does not hold a volume that can be read"
                     reader.damage(DataError(place, cause, "the totals leave it out"))
-                if sum(map(len, facts.rows.values())) > _BATCH_ROWS:
-                    self._store(facts)
-        self._store(facts)
+                if sum(map(len, flattener.rows.values())) > _BATCH_ROWS:
+                    self._store(flattener)
+        self._store(flattener)
         self._drop_repeats(names, reader.on_warning)
         self.run("bearers.sql")
 
@@ -98,8 +100,8 @@ class Warehouse:
         while rows := self._connection.fetchmany(4096):
             yield from rows
 
-    def _store(self, facts: Facts) -> None:
-        for table, rows in facts.rows.items():
+    def _store(self, flattener: Flattener) -> None:
+        for table, rows in flattener.rows.items():
             self.insert(table, rows)
             rows.clear()
 
@@ -117,6 +119,9 @@ class Warehouse:
                 untold += count
         if untold:
             warn(f"other files: {counted(untold, 'duplicate record')}, counted once")
+
+
+Warehouse = ScratchDatabase  # For cli/queries.py.
 
 
 def _type(column: str) -> str:

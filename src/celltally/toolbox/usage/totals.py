@@ -1,4 +1,4 @@
-"""The two questions about volume: `usage` and `correlate`. The queries are in `sql/`."""
+"""The totals behind `usage` and `correlate`. Their queries are in `sql/`."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from celltally.text import counted
 from celltally.toolbox.files.reading import Reader
-from celltally.toolbox.usage.flattening import Facts
+from celltally.toolbox.usage.flattening import Flattener
 
 if TYPE_CHECKING:
-    from celltally.toolbox.usage.scratch_database import Warehouse
+    from celltally.toolbox.usage.scratch_database import ScratchDatabase
 
 KEYS: dict[str, type] = {
     "imsi": str,
@@ -53,57 +53,59 @@ _PERIOD_S = 900  # Every time zone is a whole number of these from UTC.
 
 @dataclass
 class Result:
-    """Rows that stay in the warehouse until they are read."""
+    """The rows of a query. They stay in the scratch database until they are read."""
 
-    warehouse: Warehouse
+    database: ScratchDatabase
     columns: dict[str, type]
     order: list[str]
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         columns, order = ", ".join(self.columns), ", ".join(self.order)
-        return self.warehouse.rows(f"SELECT {columns} FROM result ORDER BY {order}")
+        return self.database.rows(f"SELECT {columns} FROM result ORDER BY {order}")
 
     def without_empty_columns(self) -> Result:
         counts = ", ".join(f"count({name})" for name in self.columns)
-        [filled] = self.warehouse.rows(f"SELECT {counts} FROM result")
+        [filled] = self.database.rows(f"SELECT {counts} FROM result")
         columns = {
             name: kind
             for (name, kind), count in zip(self.columns.items(), filled, strict=True)
             if count or name in self.order or not any(filled)
         }
-        return Result(self.warehouse, columns, self.order)
+        return Result(self.database, columns, self.order)
 
     def counts(self, column: str) -> dict[str, int]:
-        return dict(self.warehouse.rows(f"SELECT {column}, count(*) FROM result GROUP BY ALL"))
+        return dict(self.database.rows(f"SELECT {column}, count(*) FROM result GROUP BY ALL"))
 
 
-def usage(warehouse: Warehouse, reader: Reader, by: Sequence[str], zone: tzinfo = UTC) -> Result:
+def usage(
+    database: ScratchDatabase, reader: Reader, by: Sequence[str], zone: tzinfo = UTC
+) -> Result:
     keys = {key: KEYS[key] for key in by} | {"record_type": str}
     by_service = "rating_group" in keys or "sdf" in keys
-    warehouse.load(reader, Facts(itemised=True, by_service=by_service))
-    _name_periods(warehouse, zone)
+    database.load(reader, Flattener(itemised=True, by_service=by_service))
+    _name_periods(database, zone)
     fragments = {"keys": ", ".join(keys), "by_service": str(by_service)}
-    warehouse.run("usage.sql", period_s=str(_PERIOD_S), **fragments)
-    [(excesses,)] = warehouse.rows("SELECT count(*) FROM excesses")
+    database.run("usage.sql", period_s=str(_PERIOD_S), **fragments)
+    [(excesses,)] = database.rows("SELECT count(*) FROM excesses")
     if excesses:
         bearers = counted(excesses, "bearer")
         reader.on_warning(f"secondary volume is above the total for {bearers}; see `correlate`")
-    return Result(warehouse, keys | {"records": int} | _VOLUMES | {"events": int}, list(keys))
+    return Result(database, keys | {"records": int} | _VOLUMES | {"events": int}, list(keys))
 
 
-def correlate(warehouse: Warehouse, reader: Reader, tolerance_percent: float = 0) -> Result:
-    warehouse.load(reader, Facts(itemised=False, by_service=False))
-    warehouse.run("correlate.sql", tolerance_ppm=str(round(tolerance_percent * 10_000)))
-    return Result(warehouse, _BEARER | _VOLUMES | _FINDINGS, [*_BEARER, "status", "detail"])
+def correlate(database: ScratchDatabase, reader: Reader, tolerance_percent: float = 0) -> Result:
+    database.load(reader, Flattener(itemised=False, by_service=False))
+    database.run("correlate.sql", tolerance_ppm=str(round(tolerance_percent * 10_000)))
+    return Result(database, _BEARER | _VOLUMES | _FINDINGS, [*_BEARER, "status", "detail"])
 
 
-def _name_periods(warehouse: Warehouse, zone: tzinfo) -> None:
+def _name_periods(database: ScratchDatabase, zone: tzinfo) -> None:
     """The day and the hour, in `zone`, of each period in which something starts."""
     times = "SELECT started FROM containers UNION SELECT started FROM shares UNION SELECT opened FROM records"
     query = f"SELECT DISTINCT started // {_PERIOD_S} FROM ({times}) WHERE started IS NOT NULL"
     periods = []
-    for (period,) in warehouse.rows(query):
+    for (period,) in database.rows(query):
         hour = datetime.fromtimestamp(period * _PERIOD_S, zone).replace(minute=0)
         periods.append((period, hour.date().isoformat(), hour.isoformat()))
-    warehouse.create("periods", ["period", "day", "hour"])
-    warehouse.insert("periods", periods)
+    database.create("periods", ["period", "day", "hour"])
+    database.insert("periods", periods)

@@ -1,37 +1,35 @@
-"""What can be wrong with one record."""
+"""The checks of one record against its table. The fields' traits say which apply."""
 
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cache
 from typing import Any, NamedTuple
 
-from celltally.records import kept_elements, schema, telecom_types, types
+from celltally.records import field_map, kept_elements, means, schema, telecom_types, types
+from celltally.records.field_map import FieldMap, Slot
 from celltally.records.record_type import RecordType
 from celltally.records.schema import Choice, ExtensionValue, Field, ListOf, Structure
-from celltally.records.tables.monitoring import MONITORING_TYPE
 from celltally.records.types import Type
 from celltally.toolbox.files.decoding import Record
 from celltally.toolbox.summary import is_time
 
 ERROR, WARNING = "error", "warning"
 
-_LARGEST = dict.fromkeys(
-    ["chargingID", "pDNConnectionChargingID", "localSequenceNumber", "localRecordSequenceNumber",
-     "ratingGroup", "serviceIdentifier", "sCEFReferenceID", "duration", "callDuration"],
-    0xFFFFFFFF,
-) | {"rATType": 255}  # fmt: skip
+_BITS = {  # How wide a number can be, where its type does not say.
+    means.RAT: 8, means.CHARGING_ID: 32, means.RATING_GROUP: 32, means.SERVICE_ID: 32,
+    means.SECONDS: 32, schema.LOCAL_SEQUENCE: 32,
+}  # fmt: skip
+_AMOUNTS = (schema.UPLINK, schema.DOWNLINK, means.SECONDS)
 _DIGITS = {"IMSI": (6, 15), "IMEI": (14, 16)}  # TS 23.003 2.2 and 6.2
 _IN_ORDER = [
-    ("startTime", "stopTime"), ("startTime", "endTime"), ("rANStartTime", "rANEndTime"),
-    ("timeOfFirstUsage", "timeOfLastUsage"), ("recordOpeningTime", "recordClosureTime"),
-    ("seizureTime", "answerTime"), ("answerTime", "releaseTime"), ("seizureTime", "releaseTime"),
-    ("serviceDeliveryStartTimeStamp", "serviceDeliveryEndTimeStamp"),
+    (means.OPENED, means.CLOSED), (means.USAGE_START, means.USAGE_END),
+    (means.SEIZED, means.ANSWERED), (means.ANSWERED, means.CLOSED), (means.SEIZED, means.CLOSED),
 ]  # fmt: skip
-# Rf has a form of report with no number (Monitoring-Event-Report), so a sound record may lack it.
-_EXCUSED = "monitoringEventReportNumber"
 
 
 class Problem(NamedTuple):
+    """One thing that is wrong: how badly, which check found it, and what it is."""
+
     severity: str
     check: str
     message: str
@@ -51,11 +49,12 @@ def problems(record: Record, record_type: RecordType | None) -> Iterator[Problem
     for kept in record.get("_as_written", ()):
         path, field = _named(structure, kept["path"])
         if field and isinstance(field.type, types.Integer):
-            is_amount = field.has(schema.UPLINK) or field.has(schema.DOWNLINK) or "uration" in path
+            is_amount = any(map(field.has, _AMOUNTS))
             message = f"{path} is negative as written ({kept['ber']}), and is read as unsigned"
             yield Problem(ERROR if is_amount else WARNING, "value", message)
-    yield from _members(structure, record, "", _has_later_type(record))
-    yield from _late_opening(record)
+    fields = field_map.of_structure(structure)
+    yield from _members(structure, record, "", _has_later_type(record, fields))
+    yield from _late_opening(record, fields)
 
 
 def _members(
@@ -63,25 +62,33 @@ def _members(
 ) -> Iterator[Problem]:
     if isinstance(structure, Choice) and len(values) > 1:
         yield Problem(ERROR, "value", f"{path[:-1]} should hold one of its choices")
-    for name in _required(structure):
-        if name not in values and not (name == "monitoringType" and has_later_type):
-            severity = WARNING if name == _EXCUSED else ERROR
-            yield Problem(severity, "required", f"{path}{name} is missing")
-    monitoring_type = MONITORING_TYPE.numbers.get(str(values.get("monitoringType")))
+    for required in _required(structure):
+        if required.name not in values and not (has_later_type and required.has(means.EVENT_KIND)):
+            severity = WARNING if required.has(means.EXCUSED) else ERROR
+            yield Problem(severity, "required", f"{path}{required.name} is missing")
     for name, value in values.items():
         if (field := structure.by_name.get(name)) is None:
             continue
-        if field.applies_to and monitoring_type not in (None, *field.applies_to):
-            message = f"{path}{name} does not apply to {values['monitoringType']} (TS 32.278 6.1.3)"
+        if field.applies_to and (kind := _foreign_kind(structure, field, values)):
+            message = f"{path}{name} does not apply to {kind} (TS 32.278 6.1.3)"
             yield Problem(ERROR, "applicability", message)
         if isinstance(value, dict | list):
             yield from _inside(field.type, value, path + name)
-        elif fault := _impossible(field.type, name, value):
+        elif fault := _impossible(field.type, field, value):
             yield Problem(fault[0], "value", f"{path}{name} {fault[1]}")
     for first, last in _pairs(structure):
-        if _is_after(values.get(first), values.get(last)):
-            message = f"{path}{last} {values[last]} is before {first} {values[first]}"
+        if _is_after(earlier := first.get(values), later := last.get(values)):
+            message = f"{path}{last.name} {later} is before {first.name} {earlier}"
             yield Problem(ERROR, "value", message)
+
+
+def _foreign_kind(structure: Structure, field: Field, values: dict[str, Any]) -> str | None:
+    """The name of the event's kind, if `field` does not apply to that kind."""
+    kinds = structure.by_name.get(field_map.of_structure(structure).event_kind.name)
+    if kinds is None or not isinstance(kinds.type, types.Enumerated):
+        return None
+    kind = str(values.get(kinds.name))
+    return None if kinds.type.numbers.get(kind) in (None, *field.applies_to) else kind
 
 
 def _inside(type: Type, value: Any, path: str) -> Iterator[Problem]:
@@ -92,15 +99,15 @@ def _inside(type: Type, value: Any, path: str) -> Iterator[Problem]:
     elif isinstance(type, ListOf) and isinstance(value, list):
         for index, item in enumerate(value):
             yield from _inside(type.item, item, f"{path}.{index}")
-    elif fault := _impossible(type, "", value):
+    elif fault := _impossible(type, None, value):
         yield Problem(fault[0], "value", f"{path} {fault[1]}")
 
 
-def _impossible(type: Type, name: str, value: Any) -> tuple[str, str] | None:
+def _impossible(type: Type, field: Field | None, value: Any) -> tuple[str, str] | None:
     if isinstance(value, int):
         if isinstance(type, types.Enumerated):
             return WARNING, f"is {value}, which the standard has no name for"
-        if value > (largest := _LARGEST.get(name, (1 << 64) - 1)):
+        if value > 0xFF and value > (largest := _largest(field)):
             return ERROR, f"is {value}, and cannot be above {largest}"
     elif isinstance(type, telecom_types.Digits) and value.isdigit():
         least, most = _DIGITS[type.label]
@@ -111,13 +118,24 @@ def _impossible(type: Type, name: str, value: Any) -> tuple[str, str] | None:
     return None
 
 
-def _late_opening(record: Record) -> Iterator[Problem]:
-    """Only a warning: a container that reaches the CDF late goes into a later record."""
-    containers = record.get("listOfTrafficVolumes", ())
+@cache
+def _largest(field: Field | None) -> int:
+    bits = 64
+    if field is not None:
+        by_trait = [width for trait, width in _BITS.items() if field.has(trait)]
+        bits = min(by_trait, default=32 if field.type is types.UNSIGNED32 else bits)
+    return (1 << bits) - 1
+
+
+def _late_opening(record: Record, fields: FieldMap) -> Iterator[Problem]:
+    """Warn of containers that closed before the record opened. The CDF may have had them late."""
+    name, closed = fields.traffic.name, fields.traffic.fields().closed
+    containers = record.get(name)
     for index, container in enumerate(containers if isinstance(containers, list) else ()):
-        closed = container.get("changeTime") if isinstance(container, dict) else None
-        if _is_after(record.get("recordOpeningTime"), closed):
-            message = f"listOfTrafficVolumes.{index}.changeTime is before recordOpeningTime"
+        if isinstance(container, dict) and _is_after(
+            fields.opened.get(record), closed.get(container)
+        ):
+            message = f"{name}.{index}.{closed.name} is before {fields.opened.name}"
             yield Problem(WARNING, "value", message)
 
 
@@ -126,21 +144,23 @@ def _is_after(one: Any, other: Any) -> bool:
     return both and datetime.fromisoformat(one) > datetime.fromisoformat(other)
 
 
-def _has_later_type(record: Record) -> bool:
-    """Monitoring types that TS 32.298 lacks are in the project's extension."""
-    extensions = [each for each in record.get("recordExtensions", ()) if isinstance(each, dict)]
-    payloads = [each.get("information") for each in extensions]
-    return any(isinstance(payload, dict) and "monitoringType" in payload for payload in payloads)
+def _has_later_type(record: Record, fields: FieldMap) -> bool:
+    """Whether the project's extension holds a monitoring type, as it does those TS 32.298 lacks."""
+    kind = field_map.of_structure(fields.payload).event_kind
+    return any(kind.get(payload) is not None for payload in fields.payloads(record))
 
 
 @cache
-def _required(structure: Structure) -> list[str]:
-    return [f.name for f in structure.fields if f.traits & (schema.REQUIRED | schema.MANDATORY)]
+def _required(structure: Structure) -> list[Field]:
+    return [f for f in structure.fields if f.traits & (schema.REQUIRED | schema.MANDATORY)]
 
 
 @cache
-def _pairs(structure: Structure) -> list[tuple[str, str]]:
-    return [pair for pair in _IN_ORDER if set(pair) <= structure.by_name.keys()]
+def _pairs(structure: Structure) -> list[tuple[Slot, Slot]]:
+    """The pairs of times in a structure of which the first cannot be the later."""
+    fields = field_map.of_structure(structure)
+    pairs = [(fields.slot(first), fields.slot(last)) for first, last in _IN_ORDER]
+    return [(first, last) for first, last in pairs if first.name and last.name]
 
 
 def _named(type: Type, path: str) -> tuple[str, Field | None]:

@@ -14,6 +14,8 @@ _BATCH = 10_000
 
 
 class Place(NamedTuple):
+    """Where a finding is: a file, and perhaps a record in it."""
+
     file: str
     record: int | None = None
     offset: int | None = None
@@ -40,7 +42,10 @@ class Link(NamedTuple):
 
 
 class Sequences:
-    """The links wait in a temporary database, so that memory does not grow with the files."""
+    """The numbered series of files, nodes and bearers, checked once all have been read.
+
+    The links wait in a temporary database, so that memory does not grow with the files.
+    """
 
     def __init__(self, is_complete: bool) -> None:
         self._is_complete = is_complete

@@ -8,7 +8,8 @@ from datetime import datetime
 from typing import TypeGuard
 
 from celltally.errors import DataError
-from celltally.records import catalogue, values
+from celltally.records import catalogue, field_map, means, values
+from celltally.records.field_map import FieldMap
 from celltally.text import printable
 from celltally.toolbox import summary
 from celltally.toolbox.files.decoding import Record
@@ -18,6 +19,7 @@ from celltally.toolbox.files.scanner import Envelope, Found
 from celltally.toolbox.verify import record_checks, sequences
 from celltally.toolbox.verify.record_checks import ERROR, WARNING, Problem
 from celltally.toolbox.verify.sequences import Link, Place, Sequences
+from celltally.toolbox.volumes import containers_of, whole_volume
 from celltally.wire import cdr_file
 from celltally.wire.cdr_file import FileHeader
 from celltally.wire.release import Release
@@ -27,13 +29,11 @@ Finding = tuple[Place, Problem]
 _FILE_NAME = re.compile(r"(.*)_-_[0-9]+\.[0-9]{8}_-_[0-9]{4}[+-][0-9]{4}(?:\.([^.]*))?")
 _NO_ADDRESS = b"\xff" * 4 + ipaddress.IPv6Address("::ffff:0.0.0.0").packed
 _ABNORMAL_CLOSURE = 128
-_ENDINGS = ("normalRelease", "abnormalRelease", "cAMELInitCallRelease", "sGWChange",
-            "servingNodeChange", "managementIntervention")  # fmt: skip
-_SESSION_KEYS = ("chargingID", "callReference", "session-Id")
-_GATEWAYS = ("s-GWAddress", "p-GWAddress", "p-GWAddressUsed", "ggsnAddress", "ggsnAddressUsed")
 
 
 class Verification:
+    """One run of `verify` over the files of a reader."""
+
     def __init__(self, reader: Reader, is_complete: bool) -> None:
         self.records = 0
         self._reader = reader
@@ -104,25 +104,26 @@ class Verification:
             self._sequences.add(sequences.FILE, series, Link(header.sequence, name))
 
     def _link(self, record: Record, place: Place) -> None:
+        fields = field_map.of_record(record)
         node = printable(summary.node_of(record) or "with no name")
-        local = record.get("localSequenceNumber", record.get("localRecordSequenceNumber"))
+        local = fields.local_sequence.get(record)
         if _is_number(local):
             self._sequences.add(sequences.NODE, f"node {node}", Link(local, *place))
-        key = next((name for name in _SESSION_KEYS if name in record), None)
-        number = record.get("recordSequenceNumber", record.get("sequenceNumber"))
-        if number is None and key == "chargingID":
-            number = 1
+        key = next((slot for slot in fields.session_ids if slot.get(record) is not None), None)
+        number = fields.record_sequence.get(record)
+        is_sole = number is None and fields.charging_id.get(record) is not None
+        number = 1 if is_sole else number
         if key is None or not _is_number(number):
             return
-        names = [key, "servedIMSI", *_GATEWAYS, "role-of-Node"]
-        identity = ", ".join(f"{name} {record[name]}" for name in names if name in record)
+        named = [(slot.name, slot.get(record)) for slot in (key, *fields.session_scope)]
+        identity = ", ".join(f"{name} {value}" for name, value in named if value is not None)
         time = summary.time_of(record)
         link = Link(
             number,
             *place,
             datetime.fromisoformat(time).timestamp() if time else 0,
-            "recordSequenceNumber" not in record or record.get("causeForRecClosing") in _ENDINGS,
-            *_excesses(record),
+            is_sole or fields.cause.value_has(record, means.MAY_END),
+            *_excesses(record, fields),
         )
         series = printable(f"{record['_type']} of {node}, {identity}")
         self._sequences.add(sequences.BEARER, series, link)
@@ -132,12 +133,14 @@ def _is_number(value: object) -> TypeGuard[int]:
     return isinstance(value, int) and value < 1 << 63
 
 
-def _excesses(record: Record) -> Iterator[float]:
-    reports = record.get("listOfRANSecondaryRATUsageReports", ())
-    totals = summary.volumes(record)
-    for name, total in zip(("dataVolumeUplink", "dataVolumeDownlink"), totals, strict=True):
-        parts = [report.get(name) for report in reports if isinstance(report, dict)]
-        yield float(sum(part for part in parts if isinstance(part, int)) - (total or 0))
+def _excesses(record: Record, fields: FieldMap) -> tuple[float, float]:
+    """The secondary volume less the total, uplink and downlink."""
+    secondary = containers_of(record, fields.secondary_usage, []).total
+    uplink, downlink = whole_volume(record, fields)
+    return (
+        float((secondary.uplink or 0) - (uplink or 0)),
+        float((secondary.downlink or 0) - (downlink or 0)),
+    )
 
 
 def _envelope(envelope: Envelope) -> Iterator[tuple[str, str]]:

@@ -1,0 +1,183 @@
+# Kernel: compiled by mypyc.
+"""Finds the values of a decoded record by what they mean, whatever its table calls them."""
+
+from __future__ import annotations
+
+from typing import Any, Final
+
+from celltally.records import catalogue, means, schema
+from celltally.records.binding import Extensions
+from celltally.records.schema import Field, ListOf, Structure
+from celltally.records.types import Enumerated
+
+Values = dict[str, Any]
+
+
+class Slot:
+    """The place of one value: a field's name, and those of the groups that it lies in.
+
+    A trait that no field has gets a slot with no name, which is always empty.
+    """
+
+    def __init__(self, field: Field | None, within: list[str]) -> None:
+        self.name = "" if field is None else field.name
+        self.within = within
+        type = None if field is None else field.type
+        self._value_traits = type.traits if isinstance(type, Enumerated) else {}
+
+    def get(self, values: Values) -> object:
+        for name in self.within:
+            group = values.get(name)
+            if not isinstance(group, dict):
+                return None
+            values = group
+        return values.get(self.name)
+
+    def value_has(self, values: Values, traits: int) -> bool:
+        """Whether the value is one to which its enumeration gives these traits."""
+        value = self.get(values)
+        return isinstance(value, str) and self._value_traits.get(value, 0) & traits == traits
+
+
+class Items:
+    """A list of structures, such as containers, with the map of one item."""
+
+    def __init__(self, name: str, item: Structure) -> None:
+        self.name = name
+        self.item = item
+
+    def fields(self) -> FieldMap:
+        return of_structure(self.item)
+
+    def get(self, values: Values) -> list[Values]:
+        """The items that could be read. A damaged list or item was decoded as hex text."""
+        found = values.get(self.name)
+        return [item for item in found if isinstance(item, dict)] if isinstance(found, list) else []
+
+
+class FieldMap:
+    """The slots of one structure, by meaning. Where there are several, the first filled counts."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self.imsi = self.slot(means.IMSI)
+        self.msisdn = self.slot(means.MSISDN)
+        self.subscribers = self.slots(means.IMSI, means.MSISDN, means.CALLING_PARTY)
+        self.parties = self.subscribers + self.slots(means.OTHER_PARTY)
+        self.chargeable_party = self.slot(means.CHARGEABLE_PARTY)
+
+        self.nodes = self.slots(schema.RECORDING_NODE, means.OWN_ADDRESS, means.STAND_IN_ADDRESS)
+        self.pgw_address = self.slot(means.PGW_ADDRESS)
+        self.apn = self.slot(means.APN)
+        self.rat = self.slot(means.RAT)
+
+        self.charging_id = self.slot(means.CHARGING_ID)
+        self.session_ids = self.slots(means.CHARGING_ID, means.SESSION_ID)
+        self.session_scope = self.slots(means.IMSI, means.SESSION_SCOPE)
+        self.record_sequence = self.slot(schema.RECORD_SEQUENCE)
+        self.local_sequence = self.slot(schema.LOCAL_SEQUENCE)
+
+        self.times = self.slots(
+            means.OPENED, means.ANSWERED, means.SEIZED, means.EVENT_TIME,
+            schema.RECORD_TIME, means.CLOSED,
+        )  # fmt: skip
+        self.opened = self.slot(means.OPENED)
+        self.closed = self.slot(means.CLOSED)
+        self.event_time = self.slot(means.EVENT_TIME)
+        self.usage_start = self.slot(means.USAGE_START)
+        self.usage_end = self.slot(means.USAGE_END)
+        self.seconds = self.slot(means.SECONDS)
+        self.cause = self.slot(means.CAUSE)
+
+        self.uplink = self.slot(schema.UPLINK)
+        self.downlink = self.slot(schema.DOWNLINK)
+        self.rating_group = self.slot(means.RATING_GROUP)
+        self.service_id = self.slot(means.SERVICE_ID)
+        self.mbms_service = self.slot(means.MBMS_SERVICE)
+        self.event_kind = self.slot(means.EVENT_KIND)
+
+        self.traffic = self._items(schema.TRAFFIC)
+        self.service_data = self._items(schema.SERVICE_DATA)
+        self.events = self._items(means.EVENTS)
+        self.secondary_usage = self._items(means.SECONDARY_USAGE)
+        self.ran_reports = self._items(means.RAN_REPORTS)
+        self.tunnels = self._items(means.TUNNELS)
+        self.marked_uplink = self._items(means.MARKED_UPLINK)
+
+        self.entries = self._items(means.ENTRIES)
+        self.cell_type = self.slot(means.CELL_TYPE)
+        self.enb_address = self.slot(means.ENB_ADDRESS)
+        self.enb_teid = self.slot(means.ENB_TEID)
+        self.sgw_address = self.slot(means.SGW_ADDRESS)
+        self.sgw_teid = self.slot(means.SGW_TEID)
+        self.connected = self.slot(means.CONNECTED)
+        self.valid_from = self.slot(means.VALID_FROM)
+        self.valid_until = self.slot(means.VALID_UNTIL)
+        self.last_report = self.slot(means.LAST_REPORT)
+        self.signalling_uplink = self.slot(means.SIGNALLING_UPLINK)
+        self.signalling_downlink = self.slot(means.SIGNALLING_DOWNLINK)
+
+        self.extensions = Items("", _NOTHING)
+        self.payload = _NOTHING  # The structure of the project's own extension.
+        self._payload_name = ""
+        for field in structure.fields:
+            type = field.type
+            if isinstance(type, Extensions) and isinstance(type.item, Structure):
+                self.extensions = Items(field.name, type.item)
+                self.payload = type.value.payload
+                [self._payload_name] = [f.name for f in type.item.fields if f.type is type.value]
+
+    def slots(self, *traits: int) -> list[Slot]:
+        """The slots with each of these traits in turn, and for one trait in the table's order."""
+        return [slot for trait in traits for slot in _slots(self._structure, trait, [])]
+
+    def slot(self, traits: int) -> Slot:
+        found = self.slots(traits)
+        return found[0] if found else Slot(None, [])
+
+    def payloads(self, values: Values) -> list[Values]:
+        """What the project's own extensions hold. Anyone else's are hex text."""
+        found = [extension.get(self._payload_name) for extension in self.extensions.get(values)]
+        return [payload for payload in found if isinstance(payload, dict)]
+
+    def _items(self, traits: int) -> Items:
+        for field in self._structure.fields:
+            type = field.type
+            if field.has(traits) and isinstance(type, ListOf) and isinstance(type.item, Structure):
+                return Items(field.name, type.item)
+        return Items("", _NOTHING)
+
+
+_NOTHING: Final = Structure("nothing", [])
+_maps: Final[dict[Structure, FieldMap]] = {}
+
+
+def of_structure(structure: Structure) -> FieldMap:
+    found = _maps.get(structure)
+    if found is None:
+        found = _maps[structure] = FieldMap(structure)
+    return found
+
+
+def of_table(name: str) -> FieldMap:
+    """The map of the record type with this name. With no table, all its slots are empty.
+
+    The tables of older releases give no other name to a field that has a meaning.
+    """
+    record_type = catalogue.BY_NAME.get(name)
+    return of_structure(_NOTHING if record_type is None else record_type.structure)
+
+
+def of_record(record: Values) -> FieldMap:
+    return of_table(record["_type"])
+
+
+def _slots(structure: Structure, traits: int, within: list[str]) -> list[Slot]:
+    found: list[Slot] = []
+    for field in structure.fields:
+        type = field.type
+        if field.has(traits):
+            found.append(Slot(field, within))
+        elif field.has(means.GROUP) and isinstance(type, Structure):
+            found += _slots(type, traits, [*within, field.name])
+    return found

@@ -1,0 +1,111 @@
+# Kernel: compiled by mypyc.
+"""The octets of a decoded record, counted so that none counts twice.
+
+A value that did not fit its type was decoded as hex text, so each is checked. The functions add
+the name of what they could not read to the list `unreadable`.
+"""
+
+from __future__ import annotations
+
+from typing import Final
+
+from celltally.records.field_map import FieldMap, Items, Slot, Values
+
+_MAX_VOLUME: Final = 2**64 - 1  # As on Rf and in GTPv2-C.
+
+
+class Volume:
+    """Octets each way. None is "not known", which is not zero."""
+
+    def __init__(self, uplink: int | None = None, downlink: int | None = None) -> None:
+        self.uplink = uplink
+        self.downlink = downlink
+
+    def add(self, other: Volume) -> None:
+        if other.uplink is not None:
+            self.uplink = (self.uplink or 0) + other.uplink
+        if other.downlink is not None:
+            self.downlink = (self.downlink or 0) + other.downlink
+
+    def beyond(self, other: Volume) -> Volume:
+        return Volume(_beyond(self.uplink, other.uplink), _beyond(self.downlink, other.downlink))
+
+    def is_known(self) -> bool:
+        return self.uplink is not None or self.downlink is not None
+
+    def is_positive(self) -> bool:
+        return bool(self.uplink or self.downlink)
+
+
+class Containers:
+    """One list of containers, with the volume of each and the sum of those that can be read."""
+
+    def __init__(self, fields: FieldMap, items: list[Values], unreadable: list[str]) -> None:
+        self.fields = fields
+        self.items = items
+        self.volumes = [
+            volume_of(item, fields.uplink, fields.downlink, unreadable) for item in items
+        ]
+        self.total = Volume()
+        for volume in self.volumes:
+            self.total.add(volume)
+
+
+class RecordVolumes:
+    """A record's traffic and service data, and the one of the two that counts.
+
+    Both describe the same octets. Traffic counts if it holds any volume, and else service data.
+    A table that has volumes outside any list makes the record its own traffic container.
+    """
+
+    def __init__(self, record: Values, fields: FieldMap, unreadable: list[str]) -> None:
+        if not fields.traffic.name and (fields.uplink.name or fields.downlink.name):
+            self.traffic = Containers(fields, [record], unreadable)
+        else:
+            self.traffic = containers_of(record, fields.traffic, unreadable)
+        self.services = containers_of(record, fields.service_data, unreadable)
+        self.counted = self.traffic if self.traffic.total.is_known() else self.services
+
+
+def whole_volume(record: Values, fields: FieldMap) -> tuple[int | None, int | None]:
+    """A record's uplink and downlink. Each is None if any part of it cannot be read."""
+    unreadable: list[str] = []
+    volumes = RecordVolumes(record, fields, unreadable)
+    counted = volumes.counted
+    if (fields.traffic if counted is volumes.traffic else fields.service_data).name in unreadable:
+        return None, None
+    return (
+        None if counted.fields.uplink.name in unreadable else counted.total.uplink,
+        None if counted.fields.downlink.name in unreadable else counted.total.downlink,
+    )
+
+
+def containers_of(holder: Values, items: Items, unreadable: list[str]) -> Containers:
+    return Containers(items.fields(), items_of(holder, items, unreadable), unreadable)
+
+
+def items_of(holder: Values, items: Items, unreadable: list[str]) -> list[Values]:
+    value = holder.get(items.name)
+    if value is None:
+        return []
+    readable = items.get(holder)
+    if not isinstance(value, list) or len(readable) < len(value):
+        unreadable.append(items.name)
+    return readable
+
+
+def volume_of(holder: Values, uplink: Slot, downlink: Slot, unreadable: list[str]) -> Volume:
+    return Volume(_octets(holder, uplink, unreadable), _octets(holder, downlink, unreadable))
+
+
+def _octets(holder: Values, slot: Slot, unreadable: list[str]) -> int | None:
+    value = slot.get(holder)
+    if isinstance(value, int) and 0 <= value <= _MAX_VOLUME:
+        return value
+    if value is not None:
+        unreadable.append(slot.name)
+    return None
+
+
+def _beyond(whole: int | None, part: int | None) -> int | None:
+    return None if whole is None else max(0, whole - (part or 0))
