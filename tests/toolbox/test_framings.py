@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import celltally
 from celltally.records import values
 from celltally.toolbox.files.framing import Scan
-from celltally.toolbox.files.record_start import MAX_READABLE_SIZE
+from celltally.toolbox.files.record_start import MAX_RECORD_READ
 from celltally.wire import ber
 from support import checkers, ga
 from support.cdr_files import call_event_file, encoded, headed, indefinite, sgw, standard, tlv
@@ -197,9 +197,9 @@ def test_the_limit_of_nesting(tmp_path, wrap, head):
 
 
 def test_the_limit_of_length():
-    long = tlv("bf4e", b"\x80\x01\x54" + tlv("9f63", bytes(MAX_READABLE_SIZE)))
+    long = tlv("bf4e", b"\x80\x01\x54" + tlv("9f63", bytes(MAX_RECORD_READ)))
     records, [fault] = scan(RECORDS[0] + long + RECORDS[1])
-    assert records == RECORDS[:2] and str(MAX_READABLE_SIZE) in fault.cause
+    assert records == RECORDS[:2] and str(MAX_RECORD_READ) in fault.cause
 
 
 @given(

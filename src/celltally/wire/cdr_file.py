@@ -13,7 +13,6 @@ from celltally.errors import Malformed
 from celltally.wire.release import Release
 
 MAX_RECORD_IN_FILE = 65_534  # Octets: the most that a CDR header's length can say.
-MAX_RECORD_SIZE = MAX_RECORD_IN_FILE  # Until toolbox.files.writing has the new name.
 HEADER_SIZE = 54  # The most that we write.
 CDR_HEADER_SIZE = 5  # Likewise.
 MAX_HEADER_SIZE = HEADER_SIZE + 2 * 0xFFFF  # With a routeing filter and a private extension.

@@ -32,7 +32,7 @@ VOLUME_ENTRY = Structure("RANVolumeEntry", [
     Field(2, "startTime",         TIME_STAMP, None, REQUIRED | means.USAGE_START),
     Field(3, "endTime",           TIME_STAMP, None, REQUIRED | means.USAGE_END),
     Field(4, "qCI",               INTEGER,    None, REQUIRED),
-    Field(5, "serviceIdentifier", INTEGER, None, means.SERVICE_ID),
+    Field(5, "serviceIdentifier", INTEGER,    None, means.SERVICE_ID),
     Field(6, "uplink",            INTEGER,    None, REQUIRED | UPLINK),
     Field(7, "downlink",          INTEGER,    None, REQUIRED | DOWNLINK),
 ])
@@ -43,7 +43,7 @@ VOLUME_REPORT = Structure("RANVolumeReport", [
     Field(1,  "eNBTEID",            INTEGER,    None, REQUIRED | means.ENB_TEID),
     Field(2,  "accountingStart",    TIME_STAMP, None, REQUIRED | means.CONNECTED),
     Field(3,  "reportNumber",       INTEGER,    None, REQUIRED | RECORD_SEQUENCE),
-    Field(4,  "lastReport",         NULL, None, means.LAST_REPORT),
+    Field(4,  "lastReport",         NULL,       None, means.LAST_REPORT),
     Field(5,  "trigger",            TRIGGER,    None, REQUIRED),
     Field(6,  "sGWAddress",         IP_ADDRESS, None, REQUIRED | means.SGW_ADDRESS),
     Field(7,  "sGWTEID",            INTEGER,    None, REQUIRED | means.SGW_TEID),
@@ -51,8 +51,8 @@ VOLUME_REPORT = Structure("RANVolumeReport", [
     Field(9,  "startTime",          TIME_STAMP, None, REQUIRED | means.USAGE_START),
     Field(10, "endTime",            TIME_STAMP, None, REQUIRED | means.USAGE_END),
     Field(11, "entries",            ListOf(VOLUME_ENTRY), None, REQUIRED | means.ENTRIES),
-    Field(12, "signallingUplink",   INTEGER, None, means.SIGNALLING_UPLINK),
-    Field(13, "signallingDownlink", INTEGER, None, means.SIGNALLING_DOWNLINK),
+    Field(12, "signallingUplink",   INTEGER,    None, means.SIGNALLING_UPLINK),
+    Field(13, "signallingDownlink", INTEGER,    None, means.SIGNALLING_DOWNLINK),
 ])
 
 S1U_TUNNEL = Structure("S1UTunnel", [
@@ -61,13 +61,13 @@ S1U_TUNNEL = Structure("S1UTunnel", [
     Field(2, "validFrom",   TIME_STAMP, None, REQUIRED | means.VALID_FROM),
     Field(3, "validUntil",  TIME_STAMP, None, means.VALID_UNTIL),
     Field(4, "eNBAddress",  IP_ADDRESS, None, means.ENB_ADDRESS),
-    Field(5, "eNBTEID",     INTEGER, None, means.ENB_TEID),
+    Field(5, "eNBTEID",     INTEGER,    None, means.ENB_TEID),
     Field(6, "connectedAt", TIME_STAMP, None, means.CONNECTED),
 ])
 
 MARKED_UPLINK = Structure("MarkedUplink", [
     Field(0, "cellType",          CELL_TYPE, None, REQUIRED | means.CELL_TYPE),
-    Field(1, "serviceIdentifier", INTEGER, None, means.SERVICE_ID),
+    Field(1, "serviceIdentifier", INTEGER,   None, means.SERVICE_ID),
     Field(2, "uplink",            INTEGER,   None, REQUIRED | UPLINK),
 ])
 

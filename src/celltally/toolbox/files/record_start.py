@@ -10,7 +10,7 @@ from celltally.errors import Malformed
 from celltally.records.catalogue import BY_NUMBER
 from celltally.wire import ber, cdr_file
 
-MAX_READABLE_SIZE: Final = 1 << 20  # Of one record. A longer length is taken for damage.
+MAX_RECORD_READ: Final = 1 << 20  # Of one record. A longer length is taken for damage.
 NOT_A_RECORD: Final = "what stands here is not a record"
 
 _MAX_KINDS: Final = 1024
@@ -42,11 +42,11 @@ class Recogniser:
         self.tag, at, length = ber.header(data, first, limit)
         if not data[first] & ber.CONSTRUCTED:
             raise Malformed(NOT_A_RECORD)
-        if length > MAX_READABLE_SIZE:
-            raise Malformed(f"a record claims {length} octets; the limit is {MAX_READABLE_SIZE}")
+        if length > MAX_RECORD_READ:
+            raise Malformed(f"a record claims {length} octets; the limit is {MAX_RECORD_READ}")
         if at + length > limit:
             raise Malformed(f"the record is cut short: {limit - at} of {length} octets are there")
-        limit = min(limit, at + (MAX_READABLE_SIZE if length < 0 else length))
+        limit = min(limit, at + (MAX_RECORD_READ if length < 0 else length))
         floor = depth = int(length < 0)  # Of the indefinite lengths that are open.
         self.number = -1
         self.members = 0
@@ -120,7 +120,7 @@ class Recogniser:
             try:
                 _, content, length = ber.header(data, start, len(data))
                 is_long = length < 0 or content + length > beyond
-                if is_long and self._steps < 8 * (passed + start) + MAX_READABLE_SIZE:
+                if is_long and self._steps < 8 * (passed + start) + MAX_RECORD_READ:
                     end = self.walk(data, start, len(data))
                     if end > beyond and self._is_sure(data, start, end):
                         return start, end

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Final
 
 from celltally.errors import Malformed
-from celltally.toolbox.files.record_start import MAX_READABLE_SIZE, NOT_A_RECORD, Recogniser
+from celltally.toolbox.files.record_start import MAX_RECORD_READ, NOT_A_RECORD, Recogniser
 from celltally.wire import ber, cdr_file
 from celltally.wire.cdr_file import FileHeader
 from celltally.wire.release import Release
@@ -21,7 +21,7 @@ WRAPPED: Final = "sequence"
 
 MAX_PREAMBLE: Final = 1 << 20  # A stream with no record in this many octets is not CDRs.
 
-_AHEAD: Final = MAX_READABLE_SIZE + 16  # So much is in the window, unless the stream ends.
+_AHEAD: Final = MAX_RECORD_READ + 16  # So much is in the window, unless the stream ends.
 _BEHIND: Final = cdr_file.CDR_HEADER_SIZE
 _BATCH: Final = 1 << 15
 _SEQUENCE: Final = ber.UNIVERSAL + 16

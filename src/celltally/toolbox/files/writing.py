@@ -60,7 +60,7 @@ class Writer:
             raise Malformed("a record should be an object")
         record = dict(record)
         octets = values.encode(record)
-        limit = cdr_file.MAX_RECORD_SIZE if self._has_headers else record_start.MAX_READABLE_SIZE
+        limit = cdr_file.MAX_RECORD_IN_FILE if self._has_headers else record_start.MAX_RECORD_READ
         if len(octets) > limit:
             raise Malformed(f"the record has {len(octets)} octets, and this framing holds {limit}")
         if self._has_headers:
