@@ -26,6 +26,8 @@ class Slot:
         self._value_traits = type.traits if isinstance(type, Enumerated) else {}
 
     def get(self, values: Values) -> object:
+        if not self.name:
+            return None
         for name in self.within:
             group = values.get(name)
             if not isinstance(group, dict):
@@ -45,9 +47,12 @@ class Items:
     def __init__(self, name: str, item: Structure) -> None:
         self.name = name
         self.item = item
+        self._fields: FieldMap | None = None  # Made on first use, as a table may hold itself.
 
     def fields(self) -> FieldMap:
-        return of_structure(self.item)
+        if self._fields is None:
+            self._fields = of_structure(self.item)
+        return self._fields
 
     def get(self, values: Values) -> list[Values]:
         """The items that could be read. A damaged list or item was decoded as hex text."""
@@ -170,6 +175,26 @@ def of_table(name: str) -> FieldMap:
 
 def of_record(record: Values) -> FieldMap:
     return of_table(record["_type"])
+
+
+def first_text(holder: Values, slots: list[Slot]) -> str | None:
+    """The first text in any of these slots, even inside a list or a choice."""
+    for slot in slots:
+        value = slot.get(holder)
+        if isinstance(value, str):
+            return value
+        for text in texts(value):
+            return text
+    return None
+
+
+def texts(value: object) -> list[str]:
+    """Every text in a value, at any depth."""
+    if isinstance(value, dict):
+        return texts(list(value.values()))
+    if isinstance(value, list):
+        return [text for inner in value for text in texts(inner)]
+    return [value] if isinstance(value, str) else []
 
 
 def _slots(structure: Structure, traits: int, within: list[str]) -> list[Slot]:

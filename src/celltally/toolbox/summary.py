@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from celltally.records import field_map
-from celltally.records.field_map import FieldMap, Items, Slot, Values
+from celltally.records.field_map import FieldMap, Items, Values, first_text, texts
 from celltally.toolbox.volumes import whole_volume
 
 
@@ -78,7 +78,7 @@ def identities(record: Values) -> Iterator[str]:
     fields = field_map.of_record(record)
     for holder, inner in [(record, fields), *_events(record, fields)]:
         for slot in inner.parties:
-            yield from _texts(slot.get(holder))
+            yield from texts(slot.get(holder))
 
 
 def volumes(record: Values) -> tuple[int | None, int | None]:
@@ -91,22 +91,3 @@ def _events(record: Values, fields: FieldMap) -> list[tuple[Values, FieldMap]]:
         return []
     inner = fields.events.fields()
     return [(event, inner) for event in fields.events.get(record)]
-
-
-def first_text(holder: Values, slots: list[Slot]) -> str | None:
-    """The first text in any of these slots, even inside a list or a choice."""
-    for slot in slots:
-        value = slot.get(holder)
-        if isinstance(value, str):
-            return value
-        if value is not None and (text := next(_texts(value), None)) is not None:
-            return text
-    return None
-
-
-def _texts(value: object) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, list | dict):
-        for inner in value.values() if isinstance(value, dict) else value:
-            yield from _texts(inner)

@@ -85,7 +85,7 @@ def containers_of(holder: Values, items: Items, unreadable: list[str]) -> Contai
 
 
 def items_of(holder: Values, items: Items, unreadable: list[str]) -> list[Values]:
-    value = holder.get(items.name)
+    value = holder.get(items.name) if items.name else None
     if value is None:
         return []
     readable = items.get(holder)

@@ -30,6 +30,10 @@ COLUMNS: Final = {
     "shares": f"record report source started sdf {_SPLIT}",
 }
 
+# Records that lie together in a file name the same few seconds again and again.
+_MAX_RECENT_TIMES: Final = 4096
+_recent_times: Final[dict[str, int]] = {}
+
 
 class Flattener:
     """Gathers the rows of each table in COLUMNS, one record at a time.
@@ -63,7 +67,7 @@ class Flattener:
         node = subscriber = None
         if self._itemised:
             self._itemise(record, fields, volumes, opened, closed)
-            node = summary.first_text(record, fields.nodes)
+            node = field_map.first_text(record, fields.nodes)
             subscriber = imsi or summary.subscriber_of(record)
         listed = self._listed(record, fields.secondary_usage, self._ran_volumes(record, fields))
         self.rows["records"].append((
@@ -254,7 +258,12 @@ def _number(value: object) -> int | None:
 def _time(value: object) -> int | None:
     if not isinstance(value, str) or len(value) < 20 or value[10] != "T":
         return None
-    return int(datetime.fromisoformat(value).timestamp())
+    time = _recent_times.get(value)
+    if time is None:
+        if len(_recent_times) >= _MAX_RECENT_TIMES:
+            _recent_times.clear()
+        time = _recent_times[value] = int(datetime.fromisoformat(value).timestamp())
+    return time
 
 
 def _within(time: int | None, earliest: int | None, latest: int | None) -> int | None:
