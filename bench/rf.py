@@ -20,6 +20,7 @@ import servers
 from page import machine, markdown, publish, say
 from servers import Result, celltally, running
 
+from celltally.collector.formats import LEDGER
 from celltally.storage.sqlite import Sqlite
 from celltally.traffic import ga_client
 from celltally.traffic.gateway import Traffic
@@ -114,7 +115,7 @@ class Bench:
 
 def store_alone(requests: list[bytes]) -> Result:
     outcome = Outcome()
-    with servers.folder() as folder, closing(Sqlite(folder / "ledger.sqlite")) as database:
+    with servers.folder() as folder, closing(Sqlite(folder / "ledger.sqlite", LEDGER)) as database:
         database.run("CREATE TABLE bench (raw BLOB)")
         rows, cpu = [(request,) for request in requests], time.process_time()
         for at in range(0, len(rows), BATCH):
@@ -140,41 +141,21 @@ def rates(bench: Bench) -> list[tuple[str, ...]]:
     return rows
 
 
-def targets(bench: Bench) -> list[tuple[str, ...]]:
-    rows = [("Measure", "Target", "Measured", "Met")]
-
-    def add(measure: str, target: str, measured: str, is_met: bool) -> None:
-        rows.append((measure, target, measured, "yes" if is_met else "**no**"))
-
-    def compare(measure: str, name: str, other: str, least: float) -> None:
-        if other in bench.results:
-            ratio = bench.rate(name) / bench.rate(other)
-            add(measure, f"{least:g} or more", f"{ratio:.2f}", ratio >= least)
-        else:
-            add(measure, f"{least:g} or more", "not installed", False)
-
-    compare("Rf, to python-diameter", RF, PYTHON, 10)
-    compare("Rf, to Erlang/OTP", RF, ERLANG, 1)
-    compare("Ga records on UDP, to Rf requests", GA_UDP, RF, 4)
-    compare("Ga records on TCP, to Rf requests", GA_TCP, RF, 4)
+def latency_and_size(bench: Bench) -> list[tuple[str, str]]:
     tails = [outcome.latency(0.99) * 1000 for outcome in bench.paced]
     median, tail = bench.paced[bench.rounds // 2].latency(0.5) * 1000, tails[bench.rounds // 2]
     commit = bench.median(STORE).outcome.latency(0.5) * 1000
-    add(
-        f"99th percentile latency at {bench.rate(RF) / 2:,.0f} a second",
-        "under 10 medians, or 20 commits",
-        f"{tail:.0f} ms ({tails[0]:.0f} to {tails[-1]:.0f});"
-        f" the median is {median:.1f} ms, a commit {commit:.2f} ms",
-        tail < max(10 * median, 20 * commit),
-    )
-    compare("Large store to empty, new sessions", LARGE, RF, 0.7)
-    compare("Large store to empty, interims at random", SCATTERED, RF, 0.7)
     peak = max(result.peak_mib for result in bench.results[LARGE] + bench.results[SCATTERED])
-    add("Peak memory with the large store", "under 500 MiB", f"{peak:.0f} MiB", peak < 500)
     empty, large = (statistics.median(bench.starts[name]) for name in (RF, LARGE))
-    measured = f"{large:.2f} s, against {empty:.2f} s"
-    add("Restart with the large store", "under twice the empty one's", measured, large < 2 * empty)
-    return rows
+    spread = f"{tails[0]:.0f} to {tails[-1]:.0f}"
+    return [
+        ("Measure", "Result"),
+        (f"Median latency at {bench.rate(RF) / 2:,.0f} requests a second", f"{median:.1f} ms"),
+        ("99th percentile latency at that rate", f"{tail:.0f} ms ({spread})"),
+        ("Median commit of the store alone", f"{commit:.2f} ms"),
+        ("Peak memory with the large store", f"{peak:.0f} MiB"),
+        ("Restart with the large store; with an empty one", f"{large:.2f} s; {empty:.2f} s"),
+    ]
 
 
 def setting(bench: Bench) -> str:
@@ -193,7 +174,7 @@ def main() -> None:
     is_small = parser.parse_args().small
     bench = Bench(scale=0.02, rounds=1) if is_small else Bench(scale=1, rounds=3)
     bench.run()
-    publish(setting(bench), markdown(*rates(bench)), markdown(*targets(bench)))
+    publish(setting(bench), markdown(*rates(bench)), markdown(*latency_and_size(bench)))
 
 
 if __name__ == "__main__":

@@ -29,9 +29,12 @@ def test_the_store_syncs_each_commit(ledger):
     assert ledger.database.run("PRAGMA synchronous") == [(2,)]
 
 
-ANSWER_FIRST = """; \\
-early = [work.answers(iter([None] * 99), iter([128] * 99)) for work in batch]; \\
-[self._loop.call_soon_threadsafe(w.done.__self__.write, a) for w, a in zip(batch, early) if a]"""
+ANSWER_FIRST = """
+            for parcel, done, _ in batch:
+                intake = self._collector.ledger.intakes[parcel.interface]
+                early = intake.answers(parcel.arrivals, [intake.stored] * len(parcel.arrivals))
+                if any(early):
+                    self._loop.call_soon_threadsafe(done.__self__.write, b"".join(early))"""
 PUBLISHER = "collector/outputs/publisher.py"
 # The file, the text in it and what replaces that, and what the checker may then say.
 MUTATIONS = {
@@ -43,7 +46,7 @@ MUTATIONS = {
         PUBLISHER, "self._fs.sync(folder)", "pass", ["a gap in", "not billed", "no copy"],
     ),
     "no duplicate check on Rf": (
-        "collector/intake/rf.py", "keys = self._keys_with_its_number(request)", "keys = []",
+        "charging/cdf/session.py", "if charge.number <= self.highest:", "if False:",
         ["billed twice"],
     ),
     "no duplicate check on Ga": (
@@ -51,8 +54,8 @@ MUTATIONS = {
         "return Verdict(Cause.ACCEPTED, Action.ACCEPT)", ["billed twice"],
     ),
     "answering before storing": (
-        "collector/daemon/store_thread.py", "for transfer in work.transfers]",
-        "for transfer in work.transfers]" + ANSWER_FIRST, ["acknowledged, but not billed"],
+        "collector/daemon/store_thread.py", "for job in batch]",
+        "for job in batch]" + ANSWER_FIRST, ["acknowledged, but not billed"],
     ),
 }  # fmt: skip
 

@@ -61,7 +61,7 @@ def check_exactly_once(shape, seed, *more):
             numbers = sorted(r["localRecordSequenceNumber"] for r in records if r["nodeID"] == node)
             assert numbers == list(range(1, len(numbers) + 1))
         for collector in (c for c in run.charging.collectors if c.is_used):
-            for balance in balances(collector.ledger.database).values():
+            for balance in balances(collector.ledger).values():
                 assert balance.balanced and not balance["held"].count
         assert run.network.restarts and truth.reports
         return truth, run.network.meters

@@ -1,4 +1,4 @@
-"""The production connections, store_thread, ledger and publisher on a machine that keeps failing.
+"""The production connections, store thread and core on a machine that keeps failing.
 
 Only the sockets, the clock and the publisher's file system are stand-ins. SQLite is real, and
 its commits are taken as atomic. A seed and a step always give the same run:
@@ -20,15 +20,16 @@ from random import Random
 from types import SimpleNamespace
 from unittest import mock
 
+from celltally.collector.core import Collector
 from celltally.collector.daemon.admission import Admission
 from celltally.collector.daemon.connection import Listener
 from celltally.collector.daemon.ga import GaConnection
 from celltally.collector.daemon.rf import RfConnection
 from celltally.collector.daemon.status import Status
 from celltally.collector.daemon.store_thread import StoreThread
+from celltally.collector.formats import LEDGER
+from celltally.collector.intake import ledger_on
 from celltally.collector.ledger.balance import balances
-from celltally.collector.ledger.ledger import Ledger
-from celltally.collector.outputs.publisher import Publisher
 from celltally.errors import StorageError
 from celltally.settings import configuration
 from celltally.storage.sqlite import Sqlite
@@ -130,21 +131,23 @@ class Run:
 
     async def _live(self, life):
         """One life of the process."""
-        with closing(FailingSqlite(self._settings.data / "ledger.sqlite")) as database:
+        with closing(FailingSqlite(self._settings.data / "ledger.sqlite", LEDGER)) as database:
             database.run("PRAGMA synchronous = OFF")  # The real disk is not what fails.
             database.machine = self.machine
-            await life(Ledger(database, self._settings))
+            await life(Collector(ledger_on(database, self._settings), self._disk))
         self._collect(share=0.5)
         if self.machine.death == "power":
             self._disk.lose_power()
         self.machine.death = None
 
-    async def _serve(self, ledger):
+    async def _serve(self, collector):
         witness, chance = self._witness, self._chance
         status, admission = Status(), Admission(self._settings)
-        publisher = Publisher(ledger.database, self._settings, self._disk)
-        with closing(StoreThread(ledger, status)) as store_thread:
-            rf = RfConnection(Listener("rf", store_thread, status, admission, 1, 1000), ledger)
+        with closing(StoreThread(collector, status)) as store_thread:
+            rf = RfConnection(
+                Listener("rf", store_thread, status, admission, 1, 1000),
+                collector.ledger.intakes["rf"],
+            )
             ga = GaConnection(Listener("ga", store_thread, status, admission, 1, 1000), 0)
             self._connect(rf, self._hear_answers).data_received(_GREETING)
             self._connect(ga, self._hear_responses)
@@ -158,14 +161,14 @@ class Run:
                     connection.data_received(b"".join(messages))
                     await store_thread.finish()
                 with suppress(StorageError):
-                    ledger.tick(self.now)
-                    publisher.publish(self.now)
+                    collector.tick(self.now)
+                    collector.publish(self.now)
                 self._collect(share=0.3)
             rf.connection_lost(None)
 
-    async def _wind_up(self, ledger):
-        Publisher(ledger.database, self._settings, self._disk).publish(self.now, Closure.MANUAL)
-        assert all(b.balanced for b in balances(ledger.database).values()), "the books are off"
+    async def _wind_up(self, collector):
+        collector.publish(self.now, Closure.MANUAL)
+        assert all(b.balanced for b in balances(collector.ledger).values()), "the books are off"
 
     def _connect(self, connection, hear):
         link = SimpleNamespace(setsockopt=lambda *_: None)

@@ -11,6 +11,7 @@ from celltally.charging.rf.credit_control import Grant
 from celltally.charging.rf.identity import Identity
 from celltally.charging.rf.peer import Peer
 from celltally.charging.rf.request import Request
+from celltally.collector.core import Parcel
 from celltally.errors import CelltallyError, Malformed
 from celltally.records import values
 from celltally.settings import Settings, configuration
@@ -132,7 +133,9 @@ def diameter_batch(data):
     batch = [_INNOCENT[0], *diameter.Framer().feed(data), *_INNOCENT[1:]]
     with _ledger() as offline:
         for _ in range(2):
-            refusals, _ = offline.ledger.take([_read(raw) for raw in batch], [], offline.now)
+            for raw in batch:
+                _read(raw)
+            refusals = [outcome.value for outcome in offline.take("rf", batch).outcomes]
             assert not refusals[0] and not any(refusals[1 - len(_INNOCENT) :])
     records = [values.decode(record) for record in offline.published]
     assert sum(record.get("nodeID") == "pgw-99" for record in records) >= 2
@@ -157,9 +160,14 @@ def gtp_prime_batch(data):
     messages = map(gtp_prime.Message.parse, gtp_prime.Framer().feed(data))
     packets = [message.raw for message in messages if is_transfer(message)]
     with _ledger() as offline:
-        batch = [Transfer.read(gtp_prime.Message.parse(raw), "192.0.2.8") for raw in packets]
-        batch.append(Transfer.read(gtp_prime.Message.parse(ga.transfer(1, ga.record(99))), "::1"))
-        assert offline.ledger.take([], batch, offline.now)[1][-1] == 128
+        parcels = [
+            Parcel("ga", "192.0.2.8", packets),
+            Parcel("ga", "::1", [ga.transfer(1, ga.record(99))]),
+        ]
+        for parcel in parcels:
+            offline.collector.read(parcel, offline.now)
+        assert offline.collector.store(parcels, offline.now) is None
+        assert parcels[1].outcomes[0].code == 128
         offline.ga(*packets, sender="192.0.2.8")
     assert ga.record(99) in offline.published
 

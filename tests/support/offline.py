@@ -1,15 +1,13 @@
-"""The real ledger and publisher, with no sockets and a clock that the test moves."""
+"""The collector's core, with no sockets and a clock that the test moves."""
 
-from celltally.charging.ga.transfer import Transfer
-from celltally.charging.rf.request import Request
+from celltally.collector.core import Collector, Parcel
+from celltally.collector.formats import LEDGER
+from celltally.collector.intake import ledger_on
 from celltally.collector.ledger import quarantine
 from celltally.collector.ledger.balance import balances
-from celltally.collector.ledger.ledger import Ledger
-from celltally.collector.outputs.publisher import Publisher
 from celltally.settings import configuration
 from celltally.storage.postgres import Postgres
 from celltally.storage.sqlite import Sqlite
-from celltally.wire import diameter, gtp_prime
 from celltally.wire.cdr_file import Closure
 from support import checkers
 from support.requests import T0
@@ -19,7 +17,7 @@ class Offline:
     def __init__(self, folder, *assignments):
         folder.mkdir(exist_ok=True)
         self.settings = configuration.build(
-            configuration.from_assignments([f"data={folder}", *assignments])
+            configuration.from_assignments([f"data={folder}", "gy.enabled=on", *assignments])
         )
         self.out = folder / "out"
         self.now = T0
@@ -27,36 +25,36 @@ class Offline:
 
     def _open(self):
         store, path = self.settings.store, self.settings.data / "ledger.sqlite"
-        self.database = Postgres(store, self.settings.data.name) if store else Sqlite(path)
-        self.ledger = Ledger(self.database, self.settings)
-        self._publisher = Publisher(self.database, self.settings)
+        name = self.settings.data.name
+        self.database = Postgres(store, name, LEDGER) if store else Sqlite(path, LEDGER)
+        self.ledger = ledger_on(self.database, self.settings)
+        self.collector = Collector(self.ledger)
 
     def restart(self):
         self.database.close()
         self._open()
 
+    def take(self, interface, messages, peer="192.0.2.9"):
+        """One batch, which must be stored. Returns its parcel."""
+        parcel = self.collector.read(Parcel(interface, peer, messages), self.now)
+        if failure := self.collector.store([parcel], self.now):
+            raise failure
+        return parcel
+
     def rf(self, *requests):
         """One batch. Returns the result codes."""
-        oid = self.settings.records.extension_oid
-        read = [
-            Request(diameter.Message(raw), "192.0.2.9", oid, self.now, gy=True).read()
-            for raw in requests
-        ]
-        refusals, _ = self.ledger.take(read, [], self.now)
-        return [refusal.code if refusal else 2001 for refusal in refusals]
+        return [outcome.code for outcome in self.take("rf", requests).outcomes]
 
     def ga(self, *packets, sender="192.0.2.9"):
-        transfers = [Transfer.read(gtp_prime.Message.parse(raw), sender) for raw in packets]
-        return self.ledger.take([], transfers, self.now)[1]
+        return [outcome.code for outcome in self.take("ga", packets, sender).outcomes]
 
     def wait(self, seconds):
         self.now += seconds
-        while self.ledger.tick(self.now):
+        while self.collector.tick(self.now):
             pass
 
     def publish(self, flush=None, fs=None):
-        publisher = Publisher(self.database, self.settings, fs) if fs else self._publisher
-        return publisher.publish(self.now, flush)
+        return (Collector(self.ledger, fs) if fs else self.collector).publish(self.now, flush)
 
     def records(self):
         self.publish(Closure.MANUAL)
@@ -75,8 +73,8 @@ class Offline:
 
     def total(self, outcome):
         """(count, uplink, downlink) over all accounts."""
-        amounts = [balance[outcome].numbers() for balance in balances(self.database).values()]
+        amounts = [balance[outcome].numbers() for balance in balances(self.ledger).values()]
         return tuple(sum(amount[n] for amount in amounts) for n in range(3))
 
     def is_balanced(self):
-        return all(balance.balanced for balance in balances(self.database).values())
+        return all(balance.balanced for balance in balances(self.ledger).values())

@@ -11,6 +11,7 @@ from itertools import islice
 
 import pytest
 
+from celltally.collector.formats import LEDGER
 from celltally.collector.operations import audit
 from celltally.errors import StorageError, UsageError
 from celltally.storage.filesystem import FileSystem
@@ -30,13 +31,14 @@ pytestmark = pytest.mark.slow
 def test_the_schema_is_made_once_by_many_at_once_and_a_newer_one_is_refused(cluster):
     url = cluster.new_database()
     with ThreadPoolExecutor(6) as threads:
-        databases = list(threads.map(lambda n: Postgres(url, str(n)), range(6)))
+        databases = list(threads.map(lambda n: Postgres(url, str(n), LEDGER), range(6)))
     assert len({d.run("SELECT value FROM meta WHERE name = 'ledger'")[0] for d in databases}) == 1
-    databases[0].run("UPDATE meta SET value = '7' WHERE name = 'format'")
+    with databases[0].transaction():
+        databases[0].run("UPDATE meta SET value = '7' WHERE name = 'format'")
     for database in databases:
         database.close()
     with pytest.raises(UsageError, match="format version 7"):
-        Postgres(url, "late")
+        Postgres(url, "late", LEDGER)
 
 
 def test_the_same_requests_and_packets_at_two_collectors_at_once(cluster, tmp_path):

@@ -11,7 +11,7 @@ from celltally.cli.rows import chosen_format, with_format, write_rows
 from celltally.toolbox.usage.totals import Result
 
 if TYPE_CHECKING:
-    from celltally.toolbox.usage.scratch_database import Warehouse
+    from celltally.toolbox.usage.scratch_database import ScratchDatabase
 
 
 def with_query_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -28,7 +28,7 @@ def with_query_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @contextmanager
-def scratch(memory_mib: int) -> Iterator["Warehouse"]:
+def scratch(memory_mib: int) -> Iterator["ScratchDatabase"]:
     from celltally.toolbox.usage import scratch_database  # DuckDB and Arrow are slow to import.
 
     with scratch_database.scratch(memory_mib) as opened:

@@ -1,64 +1,85 @@
 """A data folder: the store, the locks that guard it, and the settings it was last served with."""
 
-import fcntl
 import json
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 
+from celltally.collector.formats import LEDGER
+from celltally.collector.intake import ledger_on
+from celltally.collector.ledger import books, meta
 from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.outputs.folders import Folders
 from celltally.errors import StorageError, UsageError
 from celltally.settings import Settings
 from celltally.settings.configuration import Choices, Given
 from celltally.storage.database import Database
-from celltally.storage.filesystem import FileSystem
+from celltally.storage.filesystem import FileSystem, replacing
+from celltally.storage.format import Guard, unguarded
+from celltally.storage.locks import locked
 from celltally.storage.sqlite import Sqlite
 
 STORE = "ledger.sqlite"
 _COLLECTOR_ID = "collector-id"
+_LOCK = "collector.lock"
 _SERVED_WITH = "served-with.json"
 
 
 @contextmanager
 def claimed(settings: Settings, choices: Choices) -> Iterator[Ledger]:
-    """For the one collector of a folder, which is made if need be."""
-    with exclusively(settings.data), closing(_database(settings)) as database:
+    """Open a folder's ledger for its one collector. It is made or upgraded if need be."""
+    with exclusively(settings.data), closing(_database(settings, unguarded)) as database:
         remember(settings.data, choices)
-        yield Ledger(database, settings)
+        yield ledger_on(database, settings)
 
 
 @contextmanager
 def exclusively(data: Path) -> Iterator[None]:
-    try:
-        data.mkdir(0o750, parents=True, exist_ok=True)
-        for folder in (data / "out", data / "archive"):
-            folder.mkdir(0o750, exist_ok=True)
-        for folder in (data, data / "out", data / "archive"):
-            if not os.access(folder, os.W_OK | os.X_OK):
-                raise PermissionError(0, "Permission denied", str(folder))
-        lock = take_lock(data / "collector.lock", wait=False)
-    except BlockingIOError:
-        remedy = "stop it, or give this one another --data"
-        raise UsageError(str(data), "another collector is using this folder", remedy) from None
-    except OSError as error:
-        cause = f"cannot be used as a folder for data: {error.strerror}"
-        raise UsageError(str(error.filename), cause, "check it, or give another --data") from None
-    try:
+    """Make the folder, and keep collectors out of it."""
+    with ExitStack() as stack:
+        try:
+            for folder in (data, *Folders.of(data)):
+                folder.mkdir(0o750, parents=True, exist_ok=True)
+                if not os.access(folder, os.W_OK | os.X_OK):
+                    raise PermissionError(0, "Permission denied", str(folder))
+            stack.enter_context(locked(data / _LOCK, wait=False))
+        except BlockingIOError:
+            remedy = "stop it, or give this one another --data"
+            raise UsageError(str(data), "another collector is using this folder", remedy) from None
+        except OSError as error:
+            cause = f"cannot be used as a folder for data: {error.strerror}"
+            remedy = "check it, or give another --data"
+            raise UsageError(str(error.filename), cause, remedy) from None
         yield
-    finally:
-        os.close(lock)
 
 
 @contextmanager
 def opened(settings: Settings) -> Iterator[Ledger]:
-    """For a command that works beside a collector, or without one."""
+    """Open a folder's ledger for a command that works beside a collector, or without one."""
     if not settings.store and not has_store(settings.data):
         remedy = "give the --data that `celltally serve` was given"
         raise UsageError(str(settings.data), "there is no store here", remedy)
-    with closing(_database(settings)) as database:
-        yield Ledger(database, settings)
+    with closing(_database(settings, partial(_while_unused, settings.data))) as database:
+        yield ledger_on(database, settings)
+
+
+@contextmanager
+def _while_unused(data: Path, database: Database) -> Iterator[None]:
+    """A mere question must not upgrade a ledger under an older collector that is using it."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locked(data / _LOCK, wait=False))
+            is_in_use = database.is_shared_now()
+        except BlockingIOError:
+            is_in_use = True
+        if is_in_use:
+            cause = "an older celltally is using this ledger, which needs an upgrade"
+            remedy = "restart its collector with this version, or ask with the older one"
+            raise UsageError(database.place, cause, remedy)
+        yield
 
 
 def has_store(data: Path) -> bool:
@@ -90,17 +111,17 @@ def name_collector(data: Path, collector_id: str) -> None:
     _replace(data / _COLLECTOR_ID, collector_id)
 
 
-def _database(settings: Settings) -> Database:
+def _database(settings: Settings, guard: Guard) -> Database:
     if settings.store:
         from celltally.storage.postgres import Postgres  # Slow to import.
 
         path = settings.data / _COLLECTOR_ID
         if has_store(settings.data):
-            _check_not_in_use(Sqlite(settings.data / STORE))
+            _check_not_in_use(Sqlite(settings.data / STORE, LEDGER, guard))
         if not path.exists():
             settings.data.mkdir(0o750, parents=True, exist_ok=True)
             name_collector(settings.data, secrets.token_hex(4))
-        return Postgres(settings.store, path.read_text().strip())
+        return Postgres(settings.store, path.read_text().strip(), LEDGER, guard)
     if (settings.data / _COLLECTOR_ID).exists() and not has_store(settings.data):
         raise UsageError(
             str(settings.data), "this folder's ledger is in PostgreSQL", "give --store"
@@ -110,42 +131,25 @@ def _database(settings: Settings) -> Database:
         raise StorageError(
             str(path), "the store is damaged: it is empty", "restore it from a backup"
         )
-    database = Sqlite(path)
-    if moved := database.run("SELECT value FROM meta WHERE name = 'moved_to'"):
+    database = Sqlite(path, LEDGER, guard)
+    if moved := meta.get(database, "moved_to"):
         database.close()
-        raise UsageError(database.place, f"this ledger has moved to {moved[0][0]}", "give --store")
+        raise UsageError(database.place, f"this ledger has moved to {moved}", "give --store")
     return database
 
 
 def _check_not_in_use(database: Sqlite) -> None:
     """Its open sessions and duplicate keys would be left behind without a word."""
     with closing(database):
-        moved = database.run("SELECT 1 FROM meta WHERE name = 'moved_to'")
-        if not moved and database.run("SELECT 1 FROM tallies LIMIT 1"):
+        if not meta.get(database, "moved_to") and books.is_used(database):
             remedy = "run `celltally migrate`, or give another --data"
             raise UsageError(database.place, "this folder has a ledger of its own", remedy)
 
 
 def _replace(path: Path, text: str) -> None:
-    fs, draft = FileSystem(), path.with_name(f"{path.name}.new")
     try:
-        fs.remove(draft)
-        fs.write(draft, text.encode() + b"\n")
-        fs.sync(draft)
-        fs.rename(draft, path)
-        fs.sync(path.parent)
+        with replacing(path) as draft:
+            FileSystem().write(draft, text.encode() + b"\n")
     except OSError as error:
-        raise StorageError(
-            str(draft), f"cannot be written: {error.strerror}", "check the disk"
-        ) from None
-
-
-def take_lock(path: Path, wait: bool) -> int:
-    """The kernel drops the lock with its holder, however that ends."""
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o640)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-    except OSError:
-        os.close(descriptor)
-        raise
-    return descriptor
+        cause = f"cannot be written: {error.strerror}"
+        raise StorageError(str(path), cause, "check the disk") from None

@@ -2,18 +2,21 @@
 
 from celltally.mbms.sgsn import SgsnOutput
 from celltally.senders.durable import RfSender
+from celltally.storage.format import Format
 
-_TABLE = "CREATE TABLE IF NOT EXISTS sgsn_state (key TEXT PRIMARY KEY, value BLOB NOT NULL)"
+_FORMAT_1 = "CREATE TABLE IF NOT EXISTS sgsn_state (key TEXT PRIMARY KEY, value BLOB NOT NULL)"
+FORMAT = Format.part("SGSN state", [_FORMAT_1])
 
 
 class SgsnSender(RfSender):
+    """An `RfSender` whose spool also holds the state of an `Sgsn`."""
+
+    _parts = (FORMAT,)
+
     def state(self) -> dict[str, bytes]:
         """All that was stored, for a new `Sgsn`."""
         self._check_open()
-        database = self._spool.database
-        with database.transaction():
-            database.run(_TABLE)
-            return dict(database.run("SELECT key, value FROM sgsn_state"))
+        return dict(self._spool.database.run("SELECT key, value FROM sgsn_state"))
 
     def store(self, output: SgsnOutput) -> None:
         """Its state and its requests are on disk when this returns, or neither is."""
@@ -22,7 +25,6 @@ class SgsnSender(RfSender):
             return
         database = self._spool.database
         with database.transaction():
-            database.run(_TABLE)
             for key, value in output.state.items():
                 if value is None:
                     database.run("DELETE FROM sgsn_state WHERE key = ?", key)

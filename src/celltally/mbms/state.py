@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 from msgspec import DecodeError, msgpack
 
-from celltally.errors import StorageError
+from celltally.errors import Malformed, StorageError
 from celltally.mbms.account import Account
+from celltally.wire.versioned import Versioned
 
-_VERSION = b"\x01"
+_FORM = Versioned()  # A change to `Account` needs a step here.
 _PREFIX = "mbms/"
 _SESSIONS = _PREFIX + "sessions"
 _encode = msgpack.Encoder().encode
@@ -54,11 +55,11 @@ class State:
     def count_sent(self, tmgi: bytes, octets: int) -> None:
         if service := self._services.get(tmgi):
             service.sent += octets
-            self._changes[_key(tmgi)] = _VERSION + _encode(service.sent)
+            self._changes[_key(tmgi)] = _FORM.mark + _encode(service.sent)
 
     def next_session(self) -> int:
         self._sessions += 1
-        self._changes[_SESSIONS] = _VERSION + _encode(self._sessions)
+        self._changes[_SESSIONS] = _FORM.mark + _encode(self._sessions)
         return self._sessions
 
     def add(self, account: Account) -> None:
@@ -81,25 +82,26 @@ class State:
     def take_changes(self) -> Changes:
         changes, self._changes = self._changes, {}
         for key, account in self._touched.items():
-            changes[key] = _VERSION + _encode(account)
+            changes[key] = _FORM.mark + _encode(account)
         self._touched.clear()
         return changes
 
     def _load(self, key: str, value: bytes) -> None:
         place = f"SGSN state {key}"
-        if not value.startswith(_VERSION):
-            cause = f"is not in format {_VERSION[0]}"
-            raise StorageError(place, cause, "use the release that stored it")
+        try:
+            value = _FORM.current(value)
+        except Malformed as error:
+            raise StorageError(place, str(error), "use the release that stored it") from None
         tmgi, _, imsi = key.removeprefix(_PREFIX).partition("/")
         try:
             if key == _SESSIONS:
-                self._sessions = msgpack.decode(value[1:], type=int)
+                self._sessions = msgpack.decode(value, type=int)
                 return
             service = self._services.setdefault(bytes.fromhex(tmgi), _Service())
             if imsi:
-                service.accounts[imsi] = msgpack.decode(value[1:], type=Account)
+                service.accounts[imsi] = msgpack.decode(value, type=Account)
             else:
-                service.sent = msgpack.decode(value[1:], type=int)
+                service.sent = msgpack.decode(value, type=int)
         except (DecodeError, ValueError) as error:
             remedy = "restore it, or start with no state and join the UEs again"
             raise StorageError(place, f"is damaged ({error})", remedy) from None

@@ -22,6 +22,8 @@ _WHILE_BLOCKED = 0.25  # Seconds between looks at a ledger whose output is behin
 
 
 class IntegratedCdf(Worker):
+    """The worker that moves the spool's requests into the ledger."""
+
     def __init__(self, spool: Spool, ledger: Ledger) -> None:
         super().__init__("own CDF")
         self._spool = spool
@@ -40,7 +42,7 @@ class IntegratedCdf(Worker):
 
 @contextmanager
 def integrated_cdf(spool: Spool, choices: Choices) -> Iterator[IntegratedCdf]:
-    """Its data folder is a collector's like any other, so `flush` and `audit` work on it."""
+    """Run the CDF. Its data folder is like any collector's, so `flush` and `audit` work on it."""
     choices = {key: given for key, given in choices.items() if not key.startswith("monitoring.")}
     with (
         data_folder.claimed(configuration.build(choices), choices) as ledger,

@@ -3,10 +3,11 @@
 from celltally.monitoring.trigger import Burst
 from celltally.monitoring.watch import Watch
 from celltally.senders.spool import Spool
+from celltally.storage.format import Format
 
 KIND = "a monitoring node"
 
-_TABLES = """
+_FORMAT_1 = """
 CREATE TABLE IF NOT EXISTS watches (
     scef_id TEXT, reference INTEGER, monitoring_type TEXT, monitored_user TEXT,
     chargeable_party TEXT, reports INTEGER, last_report INTEGER, expires REAL,
@@ -15,16 +16,17 @@ CREATE TABLE IF NOT EXISTS watches (
 CREATE INDEX IF NOT EXISTS expiries ON watches (expires) WHERE expires IS NOT NULL;
 CREATE TABLE IF NOT EXISTS burst (id INTEGER PRIMARY KEY, time REAL, report BLOB)
 """
+FORMAT = Format.part("monitoring state", [_FORMAT_1])
 
 
 class MonitoringMemory:
+    """The trigger's configurations and open burst, read and written in the caller's transaction."""
+
     def __init__(self, spool: Spool) -> None:
         self.identity = spool.identity
         self._spool = spool
         self._run = spool.database.run
-        with spool.database.transaction():
-            for statement in _TABLES.split(";\n"):
-                self._run(statement)
+        FORMAT.upgrade(spool.database)
 
     def watch(self, scef_id: str, reference: int) -> Watch | None:
         sql = "SELECT * FROM watches WHERE scef_id = ? AND reference = ?"

@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from celltally.charging.rf.identity import Identity
 from celltally.charging.rf.sending import RfSending
@@ -23,7 +23,6 @@ from celltally.monitoring.events import (
     MonitoringType,
     Report,
 )
-from celltally.monitoring.integrated_cdf import IntegratedCdf, integrated_cdf
 from celltally.monitoring.memory import MonitoringMemory
 from celltally.monitoring.requests import ONLY_THE_CDF_OMITS, Activity
 from celltally.monitoring.trigger import Trigger
@@ -35,6 +34,9 @@ from celltally.settings import configuration
 from celltally.settings.configuration import Choices, Given
 from celltally.settings.monitoring import ChargingNodeSettings
 
+if TYPE_CHECKING:
+    from celltally.monitoring.integrated_cdf import IntegratedCdf
+
 log = logging.getLogger(__name__)
 
 _NODE_ID_SIZE = 20  # TS 32.298, NodeID
@@ -43,8 +45,9 @@ _SILENT = {f"{name}.listen": Given("off", "the defaults") for name in ("rf", "ga
 
 
 class ChargingNode(SpoolingRequests):
-    """What a call charges is on disk when it returns, and it never waits on the network.
+    """The charging side of an MME, an SGSN or an IWK-SCEF.
 
+    What a call charges is on disk when it returns, and it never waits on the network.
     `file` is a YAML file of settings, and `settings` adds to it by dotted key. Threads may share
     the node. `at` is the time of an event that did not happen just now.
     """
@@ -71,6 +74,9 @@ class ChargingNode(SpoolingRequests):
                 begin = partial(RfSending, identity, cdfs, self._spool)
                 self._worker = stack.enter_context(RfWorker(self._spool.database, begin))
             else:
+                # Only this shape needs the whole collector, which is slow to import.
+                from celltally.monitoring.integrated_cdf import integrated_cdf
+
                 self._worker = self._integrated_cdf = stack.enter_context(
                     integrated_cdf(self._spool, choices)
                 )

@@ -1,6 +1,5 @@
 """The Rf sender and the Ga sender. Each keeps what it is given on disk until a peer has it."""
 
-import fcntl
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -17,10 +16,12 @@ from celltally.senders.ga_worker import GaWorker
 from celltally.senders.rf_worker import RfWorker
 from celltally.senders.spool import Spool
 from celltally.senders.worker import Worker
-from celltally.settings import output, units
+from celltally.settings import units
 from celltally.settings.units import Address
+from celltally.storage.format import Format
+from celltally.storage.locks import locked
 from celltally.wire import avps, diameter
-from celltally.wire.gtp_prime import MAX_RECORD_SIZE
+from celltally.wire.gtp_prime import MAX_RECORD_IN_DATAGRAM
 from celltally.wire.release import OWN_RELEASE, Release
 
 T = TypeVar("T")
@@ -28,13 +29,11 @@ T = TypeVar("T")
 
 @contextmanager
 def claimed_spool(folder: Path, kind: str, limit: int) -> Iterator[Spool]:
-    """For its one user. The kernel drops the lock with its holder, however that ends."""
+    """Open the spool in a folder, for its one user."""
     with ExitStack() as stack:
         try:
             folder.mkdir(0o750, parents=True, exist_ok=True)
-            lock = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, lock)
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stack.enter_context(locked(folder, wait=False))
         except BlockingIOError:
             cause = "another sender or node is using this spool"
             raise UsageError(str(folder), cause, "give each its own folder") from None
@@ -75,6 +74,8 @@ class Spooling:
 
 
 class SpoolingRequests(Spooling):
+    """What the Rf sender and the charging node share: the requests that were refused."""
+
     def refused(self) -> list[tuple[int, bytes]]:
         """The requests that a CDF refused for good, each after its Result-Code."""
         self._check_open()
@@ -89,6 +90,8 @@ class SpoolingRequests(Spooling):
 
 
 class _Sender(Spooling):
+    """What the two senders share."""
+
     @property
     def pending(self) -> int:
         """How many requests or records are not yet acknowledged."""
@@ -126,6 +129,8 @@ class _Sender(Spooling):
 class RfSender(_Sender, SpoolingRequests):
     """Sends accounting requests to the first of `cdfs` that works. Threads may share it."""
 
+    _parts: tuple[Format, ...] = ()  # A subclass's own tables in the spool.
+
     def __init__(
         self,
         spool: str | os.PathLike[str],
@@ -145,6 +150,8 @@ class RfSender(_Sender, SpoolingRequests):
             self._spool = stack.enter_context(
                 claimed_spool(Path(spool), "an Rf sender", spool_limit)
             )
+            for part in self._parts:
+                part.upgrade(self._spool.database)
             begin = partial(
                 RfSending,
                 identity,
@@ -207,7 +214,7 @@ def _parsed(name: str, parse: Callable[[str], T], text: str) -> T:
 
 def _peers(name: str, given: str | Sequence[str]) -> tuple[Address, ...]:
     text = given if isinstance(given, str) else ", ".join(map(str, given))
-    if addresses := _parsed(name, output.peers, text):
+    if addresses := _parsed(name, units.peers, text):
         return addresses
     raise UsageError(name, "it names no peer", "give a host and port, or a list of them")
 
@@ -230,7 +237,7 @@ def _check_request(data: bytes) -> None:
 
 
 def _check_record(data: bytes) -> None:
-    if len(data) > MAX_RECORD_SIZE:
+    if len(data) > MAX_RECORD_IN_DATAGRAM:
         raise Malformed(f"{len(data):,} octets do not fit a Ga packet")
     try:
         record_type_number(data)

@@ -1,20 +1,22 @@
 """A Ga sender's storage: its sequence numbers, and every packet that is not yet safe."""
 
-from collections.abc import Sequence
-
 from celltally.charging.ga.sending import Original, Packet
 from celltally.senders.spool import Spool
 from celltally.storage.database import Database
+from celltally.storage.format import Format
 from celltally.wire.gtp_prime import DataRecordPacket, pack_records
 from celltally.wire.release import Release
 
-TABLES = """
+# A ledger that forwards has the same tables, in its own format.
+_FORMAT_1 = """
 CREATE TABLE IF NOT EXISTS ga_numbers (cgf TEXT PRIMARY KEY, position INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS ga_packets (
     cgf TEXT, position INTEGER, content BLOB, second_cgf TEXT, second_position INTEGER,
     held INTEGER, original INTEGER, PRIMARY KEY (cgf, position)
 )
 """
+FORMAT = Format.part("Ga outbox", [_FORMAT_1])
+
 MOST_RECORDS = 32  # Looked at for one packet. Few records are so small that more would fit.
 
 
@@ -27,9 +29,6 @@ class GaOutbox:
     def __init__(self, database: Database, first_position: int) -> None:
         self.database = database
         self._first_position = first_position & 0xFFFF
-        with database.transaction():
-            for statement in TABLES.split(";\n"):
-                database.run(statement)
 
     def packets(self) -> list[Packet]:
         rows = self.database.run("SELECT * FROM ga_packets ORDER BY position, cgf")
@@ -78,6 +77,7 @@ class SpoolOutbox(GaOutbox):
     """An outbox whose records come from a node's spool."""
 
     def __init__(self, spool: Spool, release: Release) -> None:
+        FORMAT.upgrade(spool.database)
         super().__init__(spool.database, spool.identity)
         self._spool = spool
         self._release = release
@@ -96,9 +96,3 @@ class SpoolOutbox(GaOutbox):
 def in_packets(database: Database) -> int:
     """A packet's first octet counts its records."""
     return sum(content[0] for (content,) in database.run("SELECT content FROM ga_packets"))
-
-
-def fitting(records: Sequence[bytes]) -> Sequence[bytes]:
-    """The first of these records, and as many after it as fit the same packet."""
-    packet = next(pack_records((Release(0, 0), record) for record in records), None)
-    return packet.records if packet else ()

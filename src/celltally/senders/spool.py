@@ -6,47 +6,39 @@ from pathlib import Path
 
 from celltally.charging.rf.sending import Spooled
 from celltally.errors import StorageError, UsageError
+from celltally.storage.format import Format
 from celltally.storage.sqlite import Sqlite
 
-FORMAT_VERSION = 1
-
-_TABLES = """
+_FORMAT_1 = """
 CREATE TABLE spool (
     format INTEGER, kind TEXT, identity INTEGER, octets INTEGER, last_id INTEGER, last_taken INTEGER
 );
 CREATE TABLE items (id INTEGER PRIMARY KEY, data BLOB NOT NULL);
-CREATE TABLE refused (id INTEGER PRIMARY KEY, data BLOB NOT NULL, result_code INTEGER NOT NULL)
+CREATE TABLE refused (id INTEGER PRIMARY KEY, data BLOB NOT NULL, result_code INTEGER NOT NULL);
+INSERT INTO spool VALUES (0, NULL, NULL, 0, 0, 0)
 """
+# A node keeps its own tables in the same file, each set with its own version: see `Format.part`.
+_FORMAT_2 = "CREATE TABLE parts (name TEXT PRIMARY KEY, version INTEGER NOT NULL)"
+
+FORMAT = Format("spool", [_FORMAT_1, _FORMAT_2], table="spool", column="format")
 
 
 class SpoolFull(StorageError):
-    """Nothing of the call was kept. The caller still has it, and may try again later."""
+    """The spool is at its limit, and nothing of the call was kept.
 
-
-class SpoolFile(Sqlite):
-    def _prepare(self) -> None:
-        """A file that is not ours, or is newer, is refused before anything is written to it."""
-        tables = self._tables()
-        if tables and "spool" not in tables:
-            raise UsageError(self.place, "this is not a celltally spool", "use another folder")
-        if tables and (version := self.run("SELECT format FROM spool")[0][0]) > FORMAT_VERSION:
-            cause = (
-                f"the spool has format version {version}, and this celltally reads {FORMAT_VERSION}"
-            )
-            raise UsageError(self.place, cause, "upgrade celltally")
-        self.run("PRAGMA journal_mode = WAL")
-        self.run("PRAGMA synchronous = FULL")
-        self.run("PRAGMA journal_size_limit = 16777216")
+    The caller still has it, and may try again later.
+    """
 
 
 class Spool:
-    """Its methods take part in the caller's transaction, so a node's state can share it.
+    """A durable queue in one SQLite file.
 
+    Its methods take part in the caller's transaction, so a node's state can share it.
     `kind` keeps requests and records apart. `identity` is this spool's among all others.
     """
 
     def __init__(self, path: Path, kind: str, limit: int, identity: int | None = None) -> None:
-        self.database = SpoolFile(path)
+        self.database = Sqlite(path, FORMAT)
         self.limit = limit
         try:
             with self.database.transaction():
@@ -60,11 +52,8 @@ class Spool:
 
     def _open(self, kind: str, identity: int | None) -> tuple[str, int]:
         run = self.database.run
-        if not run("SELECT 1 FROM sqlite_master WHERE name = 'spool'"):
-            for statement in _TABLES.split(";\n"):
-                run(statement)
-            identity = secrets.randbits(62) if identity is None else identity
-            run("INSERT INTO spool VALUES (?, ?, ?, 0, 0, 0)", FORMAT_VERSION, kind, identity)
+        identity = secrets.randbits(62) if identity is None else identity
+        run("UPDATE spool SET kind = ?, identity = ? WHERE kind IS NULL", kind, identity)
         [(found, stored)] = run("SELECT kind, identity FROM spool")
         return found, stored
 

@@ -17,6 +17,7 @@ import yaml
 from celltally.errors import Malformed, UsageError
 from celltally.settings import Settings, units
 from celltally.settings.declaration import Declaration
+from celltally.text import encoding_of
 
 T = TypeVar("T")
 
@@ -94,7 +95,8 @@ def from_file(path: Path) -> Choices:
 
 def _general(key: str) -> str:
     """The key as it is declared, with NAME for the part that the user chooses."""
-    return re.sub(r"^delivery\.[\w-]+\.", "delivery.NAME.", key)
+    named = "|".join(f.name for f in fields(Settings) if get_origin(f.type) is dict)
+    return re.sub(rf"^({named})\.[\w-]+\.", r"\1.NAME.", key)
 
 
 def _compose(path: Path) -> yaml.Node | None:
@@ -103,7 +105,7 @@ def _compose(path: Path) -> yaml.Node | None:
     except OSError as error:
         raise UsageError(str(path), f"cannot be read: {error.strerror}", "check the name") from None
     try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = raw.decode(encoding_of(raw))
     except UnicodeError:
         text = raw.decode("cp1252", "replace")  # As older Windows editors save it.
     try:

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from celltally.errors import Malformed
+from celltally.settings import units
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Declaration:
+    """What is known of one setting. The reference page and `config init` are made from these."""
+
     parse: Callable[[str], Any]
     default: str
     meaning: str
@@ -38,3 +41,6 @@ def one_of(*words: str) -> Callable[[str], str]:
         return text.lower()
 
     return chosen
+
+
+PERIOD = within(units.duration, "1s", "3650d")

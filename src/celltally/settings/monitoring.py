@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from celltally.errors import Malformed
-from celltally.settings import Settings, output, units
+from celltally.settings import Settings, units
 from celltally.settings.declaration import setting, within
 from celltally.settings.units import Address
 
@@ -11,15 +11,15 @@ BURST_SIZE = within(units.count, "1", "1000")
 
 
 def burst_window(text: str) -> float:
-    if output.seconds(text) > 3600:
+    if units.seconds(text) > 3600:
         raise Malformed("a time of at most 1h, such as 500ms")
-    return output.seconds(text)
+    return units.seconds(text)
 
 
 # fmt: off
 @dataclass(frozen=True)
 class MonitoringSettings:
-    cdf: tuple[Address, ...] = setting(output.peers, "off", "Send events over Rf to these CDFs, in order of preference. `off` is the node's own CDF.")
+    cdf: tuple[Address, ...] = setting(units.peers, "off", "Send events over Rf to these CDFs, in order of preference. `off` is the node's own CDF.")
     cdf_realm: str = setting(units.optional_name, "off", "The Destination-Realm. `off` is `node.realm`.")
     configuration_records: bool = setting(units.switch, "on", "Whether ME-CO-CDRs are made.")
     report_records: bool = setting(units.switch, "on", "Whether ME-RE-CDRs are made.")

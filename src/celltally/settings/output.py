@@ -12,23 +12,10 @@ from celltally.settings.declaration import setting, within
 from celltally.settings.units import Address
 
 
-def peers(text: str) -> tuple[Address, ...]:
-    addresses = tuple(dict.fromkeys(map(units.address, units.words(text))))
-    if not all(address.port for address in addresses):
-        raise Malformed("a port other than 0")
-    return addresses
-
-
-def seconds(text: str) -> float:
-    """As a duration, but finer."""
-    match = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]+)?)\s*(ms|s|)", text.strip().lower())
-    return float(match[1]) / (1000 if match[2] == "ms" else 1) if match else units.duration(text)
-
-
 def patience(text: str) -> float:
-    if not 0.01 <= seconds(text) <= 3600:
+    if not 0.01 <= units.seconds(text) <= 3600:
         raise Malformed("a time from 10ms to 1h")
-    return seconds(text)
+    return units.seconds(text)
 
 
 def _file(text: str) -> Path | None:
@@ -56,7 +43,7 @@ def _fields(text: str) -> frozenset[str]:
 # fmt: off
 @dataclass(frozen=True)
 class OutputSettings:
-    cgf: tuple[Address, ...] = setting(peers, "off", "Send records over Ga to these CGFs, in order of preference, and make no files.")
+    cgf: tuple[Address, ...] = setting(units.peers, "off", "Send records over Ga to these CGFs, in order of preference, and make no files.")
     cgf_source: Address | None = setting(units.listener, "off", "The address that Ga is sent from. `off` lets the system choose.")
     cgf_timeout: float = setting(patience, "3s", "A packet is sent again after this long. After three tries its CGF counts as down.")
     cgf_window: int = setting(within(units.count, "1", "1000"), "32", "The most packets that may be unanswered.")

@@ -58,6 +58,12 @@ def duration(text: str) -> int:
     return _quantity(text, _DURATIONS, 10**9, "a time such as 30s, 15m, 1h30m or 2d")
 
 
+def seconds(text: str) -> float:
+    """A duration that may have a fraction, or be in `ms`."""
+    match = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]+)?)\s*(ms|s|)", text.strip().lower())
+    return float(match[1]) / (1000 if match[2] == "ms" else 1) if match else duration(text)
+
+
 def count(text: str) -> int:
     """0 is off."""
     return _quantity(text, {"": 1}, 10**9, "a number such as 1000")
@@ -70,6 +76,13 @@ def address(text: str) -> Address:
     if not match or int(match[3]) > 65535:
         raise Malformed("a host and port such as 127.0.0.1:3868 or [::1]:3868")
     return Address(match[1] or match[2], int(match[3]))
+
+
+def peers(text: str) -> tuple[Address, ...]:
+    addresses = tuple(dict.fromkeys(map(address, words(text))))
+    if not all(address.port for address in addresses):
+        raise Malformed("a port other than 0")
+    return addresses
 
 
 def listener(text: str) -> Address | None:

@@ -9,6 +9,7 @@ from random import Random
 from typing import NamedTuple
 
 from celltally.charging.rf.identity import Identity
+from celltally.collector.outputs.folders import Folders
 from celltally.collector.outputs.forwarding import LedgerOutbox
 from celltally.records import values
 from celltally.senders.ga_outbox import GaOutbox, SpoolOutbox
@@ -83,7 +84,7 @@ class BackEnd:
             if collector.is_used:
                 collector.publish(Closure.NORMAL)
                 data = collector.settings.data
-                for path in [*data.glob("out/*"), *data.glob(JSON_LINES)]:
+                for path in [*Folders.of(data).out.glob("*"), *data.glob(JSON_LINES)]:
                     path.rename(self.folder / path.name)
 
     def records(self) -> Iterator[bytes]:

@@ -1,17 +1,20 @@
-"""A collector in virtual time: the production ledger, peer and outputs, with links for sockets."""
+"""A collector in virtual time: the production core and peer machine, with links for sockets."""
 
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 
-from celltally.charging.ga.transfer import Transfer, is_transfer, respond_at_once
-from celltally.charging.rf.identity import Identity
+from celltally.charging.ga.transfer import GA, is_transfer, respond_at_once
 from celltally.charging.rf.peer import Peer
-from celltally.charging.rf.request import Request
-from celltally.collector.intake import spooled
+from celltally.charging.rf.request import RF
+from celltally.collector import core
+from celltally.collector.core import Parcel
+from celltally.collector.data_folder import STORE
+from celltally.collector.formats import LEDGER
+from celltally.collector.intake import ledger_on, spooled
+from celltally.collector.intake.rf import identity_of
+from celltally.collector.ledger import meta
 from celltally.collector.ledger.ledger import Ledger
-from celltally.collector.outputs import billing_feed
-from celltally.collector.outputs.publisher import Publisher
 from celltally.senders.spool import Spool
 from celltally.settings import Settings
 from celltally.simulation.clock import Clock, Timer
@@ -26,7 +29,7 @@ Reply = Callable[[bytes], object]
 
 _GATHERING = 0.5  # Seconds for which a batch is gathered.
 _SYNCING = 0.05  # Seconds from storing to answering, in which a crash may come.
-_CHORES = 60
+_TICK = 60  # Seconds between runs of the timers and the publisher.
 
 
 class _Unsynced(FileSystem):
@@ -41,7 +44,10 @@ def unsynced(database: Database) -> None:
 
 
 class Collector:
-    """Its store is made when it is first needed. A crash loses only what is not yet stored."""
+    """Drives the core on a simulated host, whose crash loses what is not yet stored.
+
+    Its store is made when it is first needed.
+    """
 
     def __init__(self, host: Host, clock: Clock, settings: Settings) -> None:
         self.host = host
@@ -49,29 +55,33 @@ class Collector:
         self.on_request: Callable[[bytes], object] = lambda _: None
         self.on_records: Callable[[], object] = lambda: None  # For one whose output is Ga.
         self._clock = clock
-        self._identity = Identity(settings.node.host, settings.node.realm)
-        self._requests: list[tuple[Request, Reply]] = []
-        self._transfers: list[tuple[Transfer, Reply]] = []
+        self._identity = identity_of(settings)
+        self._unstored: list[tuple[Parcel, Reply]] = []
+        self._has_failed = False
         self._spool: Spool | None = None
         self._has_sessions = False
         self._gathering = False
-        self._chores = Timer(clock, self._do_chores)
-        host.on_crash += [self._requests.clear, self._transfers.clear]
+        self._timer = Timer(clock, self._tick_and_publish)
+        host.on_crash.append(self._unstored.clear)
         host.on_start.append(self._gather)
 
-    @cached_property
+    @property
     def ledger(self) -> Ledger:
+        return self._core.ledger
+
+    @cached_property
+    def _core(self) -> core.Collector:
         self.settings.data.mkdir(exist_ok=True)
-        database = Sqlite(self.settings.data / "ledger.sqlite")
+        database = Sqlite(self.settings.data / STORE, LEDGER)
         unsynced(database)
         # A ledger's id is random, and shows in sequence numbers and in each record's `_id`.
-        database.run("UPDATE meta SET value = ? WHERE name = 'ledger'", self.host.packed.hex())
-        self._chores.set(self._clock.now + _CHORES)
-        return Ledger(database, self.settings)
+        meta.put(database, "ledger", self.host.packed.hex())
+        self._timer.set(self._clock.now + _TICK)
+        return core.Collector(ledger_on(database, self.settings), _Unsynced())
 
     @property
     def is_used(self) -> bool:
-        return "ledger" in self.__dict__
+        return "_core" in self.__dict__
 
     @property
     def is_idle(self) -> bool:
@@ -83,12 +93,9 @@ class Collector:
         )
 
     def receive_rf(self, data: bytes, peer: Peer, source: Host, reply: Reply) -> None:
-        now, oid = self._clock.now, self.settings.records.extension_oid
-        for raw in peer.receive(data, now):
-            request = Request(diameter.Message(raw), source.address, oid, int(now)).read()
+        for raw in peer.receive(data, self._clock.now):
+            [request] = self._receive(RF, raw, source, reply).arrivals
             self._has_sessions |= request.kind != diameter.EVENT
-            self._requests.append((request, reply))
-            self._gather()
             self.on_request(raw)
         if output := bytes(peer.output) + peer.last_words:
             peer.output.clear()
@@ -97,8 +104,7 @@ class Collector:
     def receive_ga(self, data: bytes, source: Host, reply: Reply) -> None:
         message = gtp_prime.Message.parse(data)
         if is_transfer(message):
-            self._transfers.append((Transfer.read(message, source.address), reply))
-            self._gather()
+            self._receive(GA, data, source, reply)
         elif response := respond_at_once(message, self.host.restarts):
             reply(response)
 
@@ -113,16 +119,13 @@ class Collector:
             self._tick(int(self._clock.now) + self.settings.records.silence_limit)
 
     def publish(self, flush: Closure | None = None) -> None:
-        settings, now = self.settings, int(self._clock.now)
-        if settings.output.jsonl:
-            take = billing_feed.JsonLines(settings.data / settings.output.jsonl, _Unsynced())
-            billing_feed.feed(self.ledger.database, take, now)
-        elif settings.output.makes_files:
-            self._publisher.publish(now, flush)
+        self._core.publish(int(self._clock.now), flush)
 
-    @cached_property
-    def _publisher(self) -> Publisher:
-        return Publisher(self.ledger.database, self.settings, _Unsynced())
+    def _receive(self, interface: str, raw: bytes, source: Host, reply: Reply) -> Parcel:
+        parcel = self._core.read(Parcel(interface, source.address, [raw]), int(self._clock.now))
+        self._unstored.append((parcel, reply))
+        self._gather()
+        return parcel
 
     def _gather(self) -> None:
         if not self._gathering:
@@ -133,7 +136,7 @@ class Collector:
         self._gathering, now = False, int(self._clock.now)
         if not self.host.up:
             return
-        if self._requests or self._transfers:
+        if self._unstored:
             self._clock.after(_SYNCING, self._answer, self._take(now), self.host.restarts)
         if self._spool and not self._spool.is_empty():
             while taken := spooled.take(self._spool, self.ledger, now):
@@ -144,20 +147,12 @@ class Collector:
         self.on_records()
 
     def _take(self, now: int) -> list[tuple[Reply, bytes]]:
-        requests, transfers = self._requests, self._transfers
-        refusals, causes = self.ledger.take(
-            [r for r, _ in requests], [t for t, _ in transfers], now
-        )
-        answers = [
-            (reply, self._identity.answer(request.message, refusal))
-            for (request, reply), refusal in zip(requests, refusals, strict=True)
-        ]
-        answers += [
-            (reply, transfer.response(cause))
-            for (transfer, reply), cause in zip(transfers, causes, strict=True)
-        ]
-        requests.clear()
-        transfers.clear()
+        failure = self._core.store([parcel for parcel, _ in self._unstored], now)
+        if failure and self._has_failed:  # The senders would try again for ever.
+            raise failure
+        self._has_failed = failure is not None
+        answers = [(reply, parcel.answers[0]) for parcel, reply in self._unstored]
+        self._unstored.clear()
         return answers
 
     def _answer(self, answers: list[tuple[Reply, bytes]], restarts: int) -> None:
@@ -165,13 +160,13 @@ class Collector:
             for reply, answer in answers:
                 reply(answer)
 
-    def _do_chores(self) -> None:
-        self._chores.set(self._clock.now + _CHORES)
+    def _tick_and_publish(self) -> None:
+        self._timer.set(self._clock.now + _TICK)
         if self.host.up:
             self._tick(int(self._clock.now))
             self.publish()
 
     def _tick(self, now: int) -> None:
-        while self.ledger.tick(now):
+        while self._core.tick(now):
             pass
         self.on_records()

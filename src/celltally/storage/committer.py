@@ -8,7 +8,10 @@ WhileSyncing = Callable[[], object] | None
 
 
 class Committer:
-    """Only the wait moves to another thread. The work stays where its data is in the CPU's cache."""
+    """Runs a commit on a helper thread, while the caller runs `while_syncing`.
+
+    Only the wait moves. The work stays on the thread whose CPU cache holds its data.
+    """
 
     def __init__(self) -> None:
         self._helper = ThreadPoolExecutor(1, "commit")

@@ -1,4 +1,4 @@
-"""What the ledger asks of a database. Every failure is a StorageError.
+"""The interface of a database. Every failure is a StorageError.
 
 Writers take turns, so what a transaction has read stays true. RETURNING is not used: the SQLite of
 RHEL 9 lacks it.
@@ -14,11 +14,24 @@ Row = tuple[Any, ...]
 
 
 class Database(Protocol):
+    """One connection to SQLite or PostgreSQL. One SQL text serves both."""
+
     place: str  # How messages name it.
     collector_id: str  # Which of the collectors that share it we are; empty if it is not shared.
 
     def transaction(self, while_syncing: WhileSyncing = None) -> AbstractContextManager[None]:
         """All or nothing, and on disk when the block ends. `while_syncing` may run during the commit."""
+
+    def upgrading(self) -> AbstractContextManager[None]:
+        """A transaction that changes the format, and may take long."""
+
+    def fence(self, tables: Sequence[str]) -> None:
+        """While upgrading: keep programs of older formats from writing to these tables."""
+
+    def is_shared_now(self) -> bool:
+        """Whether a program that no lock on this machine would show is using it."""
+
+    def tables(self) -> list[str]: ...
 
     def snapshot(self) -> AbstractContextManager[None]:
         """Reads that agree with each other, and hold no other process up."""

@@ -1,4 +1,4 @@
-"""The ledger in a PostgreSQL database, for any number of collectors.
+"""A PostgreSQL database, for any number of collectors.
 
 A transaction that writes holds one advisory lock, so collectors write in turn and the ledger's
 rules hold exactly as they do on SQLite. Each reads and answers its own requests meanwhile.
@@ -16,10 +16,10 @@ import psycopg
 from psycopg import errors
 from psycopg.conninfo import conninfo_to_dict
 
-from celltally.collector.ledger import schema
-from celltally.errors import CelltallyError, StorageError, UsageError
+from celltally.errors import StorageError, UsageError
 from celltally.storage.committer import Committer, WhileSyncing
 from celltally.storage.database import Row
+from celltally.storage.format import Format, Guard, unguarded
 
 _WRITER_LOCK = 0x63656C6C  # "cell"
 _LOCK_TRIES = 8  # Of two seconds each.
@@ -51,8 +51,34 @@ _EVICT = f"""
     AND datname = current_database() AND wait_event_type = 'Client'
     AND state_change < now() - interval '5s'
 """
-_INSTR = """CREATE FUNCTION instr(bytea, bytea) RETURNS integer
-    LANGUAGE sql IMMUTABLE AS 'SELECT position($2 IN $1)'"""
+_UPGRADE = f"""{_WRITE};
+    SET LOCAL idle_in_transaction_session_timeout = '10min'; SET LOCAL lock_timeout = '1min';
+    SET LOCAL celltally.format_checked = 'yes'
+"""
+# Each writer names its format. One from before this check names none, and the triggers stop it.
+_FUNCTIONS = """
+    CREATE OR REPLACE FUNCTION instr(bytea, bytea) RETURNS integer
+    LANGUAGE sql IMMUTABLE AS 'SELECT position($2 IN $1)';
+
+    CREATE OR REPLACE FUNCTION require_format(spoken integer) RETURNS void LANGUAGE plpgsql AS $$
+    DECLARE stored integer := (SELECT value FROM meta WHERE name = 'format');
+    BEGIN
+        IF spoken <> stored THEN
+            RAISE insufficient_privilege USING MESSAGE = 'the ledger has been upgraded to format '
+                || stored || ', which this celltally cannot write: upgrade celltally';
+        END IF;
+        PERFORM set_config('celltally.format_checked', 'yes', true);
+    END $$;
+
+    CREATE OR REPLACE FUNCTION refuse_unchecked() RETURNS trigger LANGUAGE plpgsql AS $$
+    BEGIN PERFORM require_format(1); RETURN NULL; END $$
+"""
+_TRIGGER = """
+    DROP TRIGGER IF EXISTS format ON {0};
+    CREATE TRIGGER format BEFORE INSERT OR UPDATE OR DELETE ON {0} FOR EACH STATEMENT
+    WHEN (current_setting('celltally.format_checked', true) IS DISTINCT FROM 'yes')
+    EXECUTE FUNCTION refuse_unchecked()
+"""
 _COLUMN_TYPES = [
     (
         r"\bid INTEGER PRIMARY KEY( AUTOINCREMENT)?",
@@ -75,7 +101,9 @@ _PASSING = (
 class Postgres:
     """One connection, which threads take in turn, and which is made again when it is lost."""
 
-    def __init__(self, url: str, collector_id: str) -> None:
+    def __init__(
+        self, url: str, collector_id: str, format: Format, guard: Guard = unguarded
+    ) -> None:
         self.collector_id = collector_id
         try:
             self._options: dict[str, Any] = _CONNECTION | conninfo_to_dict(url)
@@ -91,26 +119,29 @@ class Postgres:
         self._connection: psycopg.Connection[Row] | None = None
         self._within = False
         self._away: tuple[float, StorageError] | None = None
+        self._write = f"{_WRITE}; SELECT require_format({format.version})"
         try:
-            self._prepare()
-        except CelltallyError:
+            format.upgrade(self, guard)
+        except BaseException:
             self.close()
             raise
 
-    def _prepare(self) -> None:
-        absent = "SELECT 1 WHERE to_regclass('meta') IS NULL"
-        if self.run(absent):
-            with self.transaction():
-                # The catalogue is read as a table, since cached names may predate the lock.
-                if not self.run(
-                    "SELECT 1 FROM pg_tables WHERE schemaname = current_schema AND tablename = 'meta'"
-                ):
-                    schema.create(self)
-                    self.run(_INSTR)
-        schema.check_format(self)
+    def tables(self) -> list[str]:
+        # The catalogue is read as a table, since cached names may predate the writers' lock.
+        sql = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema"
+        return [name for (name,) in self.run(sql)]
+
+    def upgrading(self) -> AbstractContextManager[None]:
+        return self._between(_UPGRADE)
+
+    def fence(self, tables: Sequence[str]) -> None:
+        """While upgrading: let nobody write to these tables without naming the format."""
+        self._execute(_FUNCTIONS)
+        for table in tables:
+            self._execute(_TRIGGER.format(table))
 
     def transaction(self, while_syncing: WhileSyncing = None) -> AbstractContextManager[None]:
-        return self._between(_WRITE, while_syncing)
+        return self._between(self._write, while_syncing)
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -167,6 +198,13 @@ class Postgres:
             ],
         )
 
+    def is_shared_now(self) -> bool:
+        """Whether another celltally is connected to this database."""
+        return bool(self.run(
+            "SELECT 1 FROM pg_stat_activity WHERE datname = current_database()"
+            " AND application_name = current_setting('application_name') AND pid <> pg_backend_pid()"
+        ))  # fmt: skip
+
     def close(self) -> None:
         with self._lock:
             self._committer.close()
@@ -183,7 +221,7 @@ class Postgres:
             cursor = self._connected().execute(sql.encode(), parameters, binary=bool(parameters))
             return cursor.fetchall() if cursor.rownumber is not None else []
         except _PASSING as error:
-            if isinstance(error, errors.LockNotAvailable) and sql == _WRITE:
+            if isinstance(error, errors.LockNotAvailable) and sql.startswith(_WRITE):
                 raise
             if self._connection is not None and self._connection.closed:
                 self._connection = None
@@ -216,7 +254,7 @@ class Postgres:
 
 @lru_cache(maxsize=256)
 def _translated(sql: str) -> str:
-    if "CREATE TABLE" in sql:
+    if "CREATE TABLE" in sql or "ALTER TABLE" in sql:
         for pattern, replacement in _COLUMN_TYPES:
             sql = re.sub(pattern, replacement, sql)
     return sql.replace("?", "%s")

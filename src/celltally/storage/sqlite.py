@@ -1,4 +1,4 @@
-"""The ledger in one SQLite file."""
+"""A database in one SQLite file."""
 
 import os
 import sqlite3
@@ -10,10 +10,10 @@ from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
-from celltally.collector.ledger import schema
-from celltally.errors import CelltallyError, StorageError, UsageError
+from celltally.errors import StorageError, UsageError
 from celltally.storage.committer import Committer, WhileSyncing
 from celltally.storage.database import Row
+from celltally.storage.format import Format, Guard, unguarded
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ sqlite3.register_adapter(bytes, bytes.__bytes__)
 class Sqlite:
     """One connection, which threads take in turn."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, format: Format, guard: Guard = unguarded) -> None:
         if sqlite3.sqlite_version_info < _OLDEST:
             remedy = "use one with {}.{} or later".format(*_OLDEST)
             raise UsageError(str(path), f"this Python has SQLite {sqlite3.sqlite_version}", remedy)
@@ -53,18 +53,18 @@ class Sqlite:
             remedy = "check the folder and its permissions"
             raise UsageError(self.place, f"cannot open the store: {cause}", remedy) from None
         try:
-            self._prepare()
-        except CelltallyError:
+            self._prepare(format, guard)
+        except BaseException:
             self.close()
             raise
 
-    def _prepare(self) -> None:
+    def _prepare(self, format: Format, guard: Guard) -> None:
         """A file that is not ours, or is newer, is refused before anything is written to it."""
-        tables = self._tables()
-        if tables and "sessions" not in tables:
-            raise UsageError(self.place, "this is not a celltally store", "use another data folder")
-        if tables:
-            schema.check_format(self)
+        with self.snapshot():
+            is_foreign = self.tables() and not format.stored_version(self)
+        if is_foreign:
+            cause = f"this is not a celltally {format.name}"
+            raise UsageError(self.place, cause, "use another folder")
         self.run("PRAGMA journal_mode = WAL")
         self.run("PRAGMA synchronous = FULL")
         # Some builds would write zeros over all that is pruned.
@@ -72,13 +72,20 @@ class Sqlite:
         # In KiB. More would only hold requests that are not read again.
         self.run("PRAGMA cache_size = -8192")
         self.run("PRAGMA journal_size_limit = 67108864")
-        if not tables:
-            with self.transaction():
-                if not self._tables():
-                    schema.create(self)
+        format.upgrade(self, guard)
 
-    def _tables(self) -> list[str]:
-        return [name for (name,) in self.run("SELECT name FROM sqlite_master WHERE type = 'table'")]
+    def tables(self) -> list[str]:
+        sql = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+        return [name for (name,) in self.run(sql)]
+
+    def upgrading(self) -> AbstractContextManager[None]:
+        return self.transaction()
+
+    def fence(self, tables: Sequence[str]) -> None:
+        """Nothing is needed: whoever upgrades a file holds the lock on its folder."""
+
+    def is_shared_now(self) -> bool:
+        return False
 
     def transaction(self, while_syncing: WhileSyncing = None) -> AbstractContextManager[None]:
         return self._between("BEGIN IMMEDIATE", while_syncing)

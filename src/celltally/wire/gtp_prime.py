@@ -12,7 +12,6 @@ from celltally.errors import Malformed, Refusal
 from celltally.wire.release import Release
 
 MAX_RECORD_IN_DATAGRAM = 65_489  # Octets: what an IPv4 datagram leaves for one record.
-MAX_RECORD_SIZE = MAX_RECORD_IN_DATAGRAM  # Until senders.durable has the new name.
 PACKET_ROOM = 1400  # Octets for several records and their lengths, to stay within a usual MTU.
 RECORD_LENGTH_SIZE = 2  # Octets before each record in a packet.
 MAX_IN_FLIGHT = 100_000  # Unanswered octets on UDP; more would overflow a default receive buffer.

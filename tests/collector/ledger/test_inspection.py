@@ -2,8 +2,10 @@
 
 import pytest
 
-from celltally.collector.intake import held
+from celltally.collector.intake import packets
+from celltally.collector.intake.ga import packets_of
 from celltally.collector.ledger import quarantine
+from celltally.collector.ledger.subject import Subject
 from celltally.collector.operations import audit, trace
 from celltally.collector.outputs import retention
 from celltally.wire.gtp_prime import Command
@@ -57,7 +59,8 @@ def test_audit_names_gaps_old_sessions_and_held_packets(offline):
     ledger.ga(ga.transfer(1, ga.record(1), command=ga.DIVERT))
     ledger.wait(3600)
     assert findings(ledger) == ([], ["open-too-long", "held"])
-    ledger.database.run("UPDATE local_sequences SET last = last + 1")
+    with ledger.database.transaction():
+        ledger.database.run("UPDATE local_sequences SET last = last + 1")
     ledger.rf(sgw(STOP, 0, session="b"))
     ledger.records()
     assert findings(ledger)[0] == ["sequence-gap"]
@@ -66,7 +69,8 @@ def test_audit_names_gaps_old_sessions_and_held_packets(offline):
 def test_audit_does_not_take_the_counters_word(ledger):
     ledger.rf(sgw(STOP, 0, traffic(1, 2)))
     [row] = ledger.database.run("SELECT * FROM waiting")
-    ledger.database.run("DELETE FROM waiting")
+    with ledger.database.transaction():
+        ledger.database.run("DELETE FROM waiting")
     assert findings(ledger)[0] == ["unbalanced"]
     ledger.database.insert("INSERT INTO waiting VALUES (...)", [row])
 
@@ -81,7 +85,7 @@ def test_trace_follows_requests_into_records_and_files(ledger, key, text):
     ledger.rf(other, start, sgw(INTERIM, 1, traffic(1, 2), tgpp(2037, 4)))
     ledger.records()
     ledger.rf(sgw(INTERIM, 2, traffic(3, 4), tgpp(2037, 4)), sgw(INTERIM, 3, traffic(5, 6)))
-    found = trace.trace(ledger.ledger, trace.Subject.of(key, text), 0)
+    found = trace.trace(ledger.ledger, Subject.of(key, text), 0)
     assert [(r["kind"], r["uplink"], r["parts"]) for r in found["requests"]] == [
         ("start", 0, [1]), ("interim", 1, [1]), ("interim", 3, [2]), ("interim", 5, [3]),
     ]  # fmt: skip
@@ -97,7 +101,7 @@ def test_trace_finds_what_came_on_ga_and_what_is_not_billed(ledger):
     )
     ledger.records()
     ledger.rf(acr(9, 0, gateway(charging_id=7)))
-    found = trace.trace(ledger.ledger, trace.Subject.of("charging_id", "7"), 0)
+    found = trace.trace(ledger.ledger, Subject.of("charging_id", "7"), 0)
     assert [(r["state"], r["position"]) for r in found["records"]] == [("filed", 1)]
     assert [item["state"] for item in found["unbilled"]] == ["quarantined", "held"]
 
@@ -112,8 +116,9 @@ def test_a_dropped_item_stays_on_record_and_is_not_kept_again(ledger):
 
 def test_the_senders_word_after_the_operators_changes_nothing(ledger):
     ledger.ga(ga.transfer(1, ga.record(1), command=ga.DIVERT))
-    [packet] = held.packets(ledger.database)
-    ledger.ledger.resolve([packet.transfer.digest], Command.RELEASE, ledger.now)
+    [packet] = packets.held(ledger.database)
+    with ledger.ledger.batch(ledger.now) as batch:
+        packets_of(batch).decide([packet.transfer.digest], Command.RELEASE)
     assert ledger.ga(ga.resolve(ga.RELEASE, 1), ga.resolve(ga.CANCEL, 1)) == [128, 254]
     assert ledger.records() == [ga.record(1)]
 

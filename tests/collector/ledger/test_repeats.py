@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from celltally.collector.formats import LEDGER
 from celltally.collector.ledger import links
 from celltally.errors import StorageError, UsageError
 from celltally.storage.sqlite import Sqlite
@@ -147,7 +148,9 @@ def test_a_malformed_request_is_refused_and_kept_and_can_be_sent_mended(ledger, 
 
 def test_a_failed_transaction_leaves_nothing_behind(ledger):
     if ledger.settings.store:
-        pytest.skip("only SQLite can be made full; tests/postgres takes the database away instead")
+        pytest.skip(
+            "only SQLite can be made full; tests/system/test_postgres.py takes the database away instead"
+        )
     [(pages,)] = ledger.database.run("PRAGMA page_count")
     ledger.database.run(f"PRAGMA max_page_count = {pages}")
     many = [sgw(STOP, 0, session=f"s{n}") for n in range(100)]
@@ -159,17 +162,17 @@ def test_a_failed_transaction_leaves_nothing_behind(ledger):
 
 
 def test_a_newer_store_is_refused_by_name(tmp_path):
-    Sqlite(tmp_path / "store").close()
+    Sqlite(tmp_path / "store", LEDGER).close()
     with closing(sqlite3.connect(tmp_path / "store")) as connection, connection:
         connection.execute("UPDATE meta SET value = '7' WHERE name = 'format'")
     with pytest.raises(UsageError, match="format version 7"):
-        Sqlite(tmp_path / "store")
+        Sqlite(tmp_path / "store", LEDGER)
 
 
 def test_an_sqlite_that_is_too_old_is_refused_before_a_store_is_made(tmp_path, monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 26, 0))
     with pytest.raises(UsageError, match=r"3\.32 or later"):
-        Sqlite(tmp_path / "store")
+        Sqlite(tmp_path / "store", LEDGER)
     assert not (tmp_path / "store").exists()
 
 

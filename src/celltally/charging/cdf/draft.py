@@ -9,10 +9,12 @@ from celltally.records.record_type import RecordType
 from celltally.wire import ber
 
 # With its tags and the CDF's own fields, a record of this size fits a file and a Ga datagram.
-MAX_RECORD_SIZE: Final = 60_000
+MAX_DRAFT_SIZE: Final = 60_000
 
 
 class Draft:
+    """The fields of one finished record, as BER contents by tag."""
+
     def __init__(self, record_type: RecordType, contents: dict[int, bytes]) -> None:
         self.record_type = record_type
         self.contents = contents

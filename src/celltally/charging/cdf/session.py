@@ -3,19 +3,25 @@
 
 from __future__ import annotations
 
+from enum import Enum, auto
 from itertools import zip_longest
 from typing import Final
 
-from msgspec import msgpack
-
 from celltally.charging.cdf import ims
-from celltally.charging.cdf.draft import MAX_RECORD_SIZE, Draft, size_of
-from celltally.charging.rf.request import MAX_PIECE_SIZE, Request
-from celltally.records.catalogue import BY_NUMBER
+from celltally.charging.cdf.charge import (
+    EVENT,
+    INTERIM,
+    KEY_SIZE,
+    MAX_PIECE_SIZE,
+    START,
+    STOP,
+    Charge,
+)
+from celltally.charging.cdf.draft import MAX_DRAFT_SIZE, Draft, size_of
 from celltally.records.record_type import Amount, RecordType
 from celltally.records.telecom_types import time_stamp
 from celltally.settings import Settings
-from celltally.wire import ber, diameter
+from celltally.wire import ber
 
 # causeForRecClosing
 NORMAL_RELEASE: Final = b"\x00"
@@ -24,13 +30,19 @@ VOLUME_LIMIT: Final = b"\x10"
 TIME_LIMIT: Final = b"\x11"
 MAX_CHANGE_CONDITIONS: Final = b"\x13"
 
-KEY_SIZE: Final = 12  # The record number, then the start of the digest.
 NEVER: Final = 1 << 61
 
 _NO_RECORD: Final = -1
 _MAX_NODES_SIZE: Final = 4096
-_encode: Final = msgpack.Encoder().encode
-_decode: Final = msgpack.Decoder().decode
+
+
+class Verdict(Enum):
+    """Whether a charge may be billed, going by the duplicate keys."""
+
+    NEW = auto()
+    REPEAT = auto()
+    REUSED_ID = auto()  # Its number was used for other content.
+    TOO_OLD = auto()  # If it were a repeat, the key that showed it would be gone.
 
 
 class Limits:
@@ -44,14 +56,15 @@ class Limits:
         self.key_life: int = settings.retention.duplicates
 
 
-def key_of(request: Request) -> bytes:
-    return request.number.to_bytes(4, "big") + request.digest[: KEY_SIZE - 4]
-
-
 class Session:
-    """`opened`, `until` and `latest` are on the node's clock; `began` and `heard` are on ours."""
+    """The state of one session: which charges it has had, and the record that they are filling.
 
-    def __init__(self, origin: str, horizon: int) -> None:
+    `opened`, `until` and `latest` are on the node's clock; `began` and `heard` are on ours. Every
+    attribute is stored, by `stored_session`.
+    """
+
+    def __init__(self, interface: str, origin: str, horizon: int) -> None:
+        self.interface = interface
         self.origin = origin
         self.horizon = horizon  # The node's keys up to this time were gone when we first heard.
         self.keys = b""
@@ -77,29 +90,6 @@ class Session:
         self.octets = 0
         self.service_octets = 0
 
-    def dump(self) -> bytes:
-        """The order of these values is part of the store's format."""
-        number = -1 if self.record_type is None else self.record_type.number
-        state: bytes = _encode((
-            self.origin, self.horizon, self.keys, self.highest, self.spilled, self.latest,
-            self.heard, self.timer, self.parts, number, self.stopped, self.sequence, self.contents,
-            self.opened, self.until, self.began, self.requests, self.containers, self.octets,
-            self.service_octets, self.state_id, self.started, self.taken,
-        ))  # fmt: skip
-        return state
-
-    @staticmethod
-    def load(state: bytes) -> Session:
-        self = Session("", 0)
-        (
-            self.origin, self.horizon, self.keys, self.highest, self.spilled, self.latest,
-            self.heard, self.timer, self.parts, number, self.stopped, self.sequence, self.contents,
-            self.opened, self.until, self.began, self.requests, self.containers, self.octets,
-            self.service_octets, self.state_id, self.started, self.taken,
-        ) = _decode(state)  # fmt: skip
-        self.record_type = BY_NUMBER.get(number)
-        return self
-
     def is_open(self) -> bool:
         return self.opened != _NO_RECORD
 
@@ -118,52 +108,61 @@ class Session:
         }
         return record_type.assemble(self.contents | head)
 
-    def take(self, request: Request, limits: Limits, now: int) -> list[Draft]:
+    def judge(self, charge: Charge, spilled: list[bytes]) -> Verdict:
+        """Whether a charge is new. `spilled` has the keys of its number that are kept elsewhere."""
+        if charge.number <= self.highest:
+            key = charge.key()
+            alike = [k for k in split_keys(self.keys) + spilled if k.startswith(key[:4])]
+            if alike:
+                return Verdict.REPEAT if key in alike else Verdict.REUSED_ID
+        if (charge.time or charge.resent) and charge.time <= self.horizon:
+            return Verdict.TOO_OLD
+        return Verdict.NEW
+
+    def take(self, charge: Charge, limits: Limits, now: int) -> list[Draft]:
         """Bill a request that is no repeat, and return the records that it finishes."""
-        self.keys += key_of(request)
-        self.highest = max(self.highest, request.number)
-        self.latest = max(self.latest, request.time)
+        self.keys += charge.key()
+        self.highest = max(self.highest, charge.number)
+        self.latest = max(self.latest, charge.time)
         self.heard = now
         self.taken += 1
-        self.started = (
-            self.started or request.kind == diameter.START or request.kind == diameter.EVENT
-        )
+        self.started = self.started or charge.kind == START or charge.kind == EVENT
         drafts: list[Draft] = []
-        if request.events:
-            self._take_events(request, now, drafts)
+        if charge.events:
+            self._take_events(charge, now, drafts)
             return drafts
 
-        if self._is_another_bearer(request):
+        if self._is_another_bearer(charge):
             if self.is_open():
                 drafts.append(self._close(ABNORMAL_RELEASE, None, final=True))
-            self.record_type = request.record_type
+            self.record_type = charge.record_type
             self.stopped, self.sequence, self.contents = False, 0, {}
-        if self.adds_nothing(request):
+        if self.adds_nothing(charge):
             return drafts
-        when = request.time or now
+        when = charge.time or now
         if not self.is_open():
-            self.contents.update(request.fields)
+            self.contents.update(charge.fields)
             if self.stopped or not self.sequence:
                 self.until = when
             self._open(now)
-        self._fill(request, limits, when, now, drafts)
+        self._fill(charge, limits, when, now, drafts)
         self.requests += 1
 
-        if self.stopped or request.kind == diameter.STOP or request.kind == diameter.EVENT:
-            drafts.append(self._close(request.cause or NORMAL_RELEASE, request, final=True))
+        if self.stopped or charge.kind == STOP or charge.kind == EVENT:
+            drafts.append(self._close(charge.cause or NORMAL_RELEASE, charge, final=True))
             self.stopped = True
             return drafts
-        cause = self._partial_cause(request, limits)
+        cause = self._partial_cause(charge, limits)
         if cause is not None:
-            drafts.append(self._close(cause, request, final=False))
+            drafts.append(self._close(cause, charge, final=False))
             self._open(now)
         return drafts
 
-    def adds_nothing(self, request: Request) -> bool:
+    def adds_nothing(self, charge: Charge) -> bool:
         """A request that follows its stop makes a further record only if it brings usage."""
-        if not self.stopped or request.lists or request.events or request.kind == diameter.EVENT:
+        if not self.stopped or charge.lists or charge.events or charge.kind == EVENT:
             return False
-        return not self._is_another_bearer(request)
+        return not self._is_another_bearer(charge)
 
     def deadline(self, limits: Limits) -> int:
         """When to close the open record, or else when the keys may go."""
@@ -191,21 +190,21 @@ class Session:
         assert self.record_type is not None
         return self.record_type
 
-    def _take_events(self, request: Request, now: int, drafts: list[Draft]) -> None:
-        for record_type, fields in request.events:
+    def _take_events(self, charge: Charge, now: int, drafts: list[Draft]) -> None:
+        for record_type, fields in charge.events:
             contents = dict(fields)
             contents[record_type.record_time] = time_stamp(now)
-            if request.resent:
+            if charge.resent:
                 contents[record_type.retransmission] = b""
             drafts.append(self._draft(record_type, contents))
         drafts[0].requests = 1
 
-    def _is_another_bearer(self, request: Request) -> bool:
+    def _is_another_bearer(self, charge: Charge) -> bool:
         """A node that reuses a Session-Id must not put one subscriber's usage on another's bill."""
-        if request.record_type is not self.record_type:
+        if charge.record_type is not self.record_type:
             return True
         for tag in self._type().identity:
-            ours, theirs = self.contents.get(tag), request.fields.get(tag)
+            ours, theirs = self.contents.get(tag), charge.fields.get(tag)
             if ours is not None and theirs is not None and ours != theirs:
                 return True
         return False
@@ -223,34 +222,34 @@ class Session:
     def _fits(self, size: int, containers: int, limits: Limits) -> bool:
         if self.containers + containers > limits.containers:
             return False
-        return size_of(self.contents) + size <= MAX_RECORD_SIZE
+        return size_of(self.contents) + size <= MAX_DRAFT_SIZE
 
     def _fill(
-        self, request: Request, limits: Limits, when: int, now: int, drafts: list[Draft]
+        self, charge: Charge, limits: Limits, when: int, now: int, drafts: list[Draft]
     ) -> None:
         """Put the request in the open record, closing that first wherever it would overflow."""
-        if self._fits(request.size, request.containers, limits):
-            self._merge(request, when)
-            self._append(request, request.lists, request.containers, request.amount)
+        if self._fits(charge.size, charge.containers, limits):
+            self._merge(charge, when)
+            self._append(charge, charge.lists, charge.containers, charge.amount)
             return
         if self._has_usage():
             drafts.append(self._close(MAX_CHANGE_CONDITIONS, None, final=False))
             self._open(now)
-        self._merge(request, when)
-        for piece in self._pieces(request):
+        self._merge(charge, when)
+        for piece in self._pieces(charge):
             amount = Amount()
             containers = self._type().measure_contents(piece, amount)
             if self._has_usage() and not self._fits(size_of(piece), containers, limits):
                 drafts.append(self._close(MAX_CHANGE_CONDITIONS, None, final=False))
                 self._open(now)
-            self._append(request, piece, containers, amount)
+            self._append(charge, piece, containers, amount)
 
-    def _pieces(self, request: Request) -> list[dict[int, bytes]]:
+    def _pieces(self, charge: Charge) -> list[dict[int, bytes]]:
         """Lists that describe the same octets stay together if they can, lest both be billed."""
-        if len(request.lists) != 1 and size_of(self.contents) + request.size <= MAX_RECORD_SIZE:
-            return [request.lists]
-        tags = list(request.lists)
-        rows = zip_longest(*[ber.split(content) for content in request.lists.values()])
+        if len(charge.lists) != 1 and size_of(self.contents) + charge.size <= MAX_DRAFT_SIZE:
+            return [charge.lists]
+        tags = list(charge.lists)
+        rows = zip_longest(*[ber.split(content) for content in charge.lists.values()])
         pieces: list[dict[int, bytes]] = []
         for row in rows:
             piece = {tags[n]: item for n, item in enumerate(row) if item}
@@ -258,28 +257,28 @@ class Session:
             pieces += [piece] if fits else [{tag: item} for tag, item in piece.items()]
         return pieces
 
-    def _merge(self, request: Request, when: int) -> None:
+    def _merge(self, charge: Charge, when: int) -> None:
         """A record shows its state at opening, so later requests only fill what it lacks."""
         self.until = max(self.until, when)
         if not self.sequence:
             self.opened = min(self.opened, when)
         record_type = self._type()
-        self._add_nodes(record_type, request)
-        overrides = request.kind == diameter.START and not self.sequence
-        for tag, content in request.fields.items():
+        self._add_nodes(record_type, charge)
+        overrides = charge.kind == START and not self.sequence
+        for tag, content in charge.fields.items():
             if tag not in self.contents:
                 if not self.sequence or tag not in record_type.first_only:
                     self.contents[tag] = content
             elif overrides and tag != record_type.node_addresses and tag != record_type.node_types:
                 self.contents[tag] = content
 
-    def _add_nodes(self, record_type: RecordType, request: Request) -> None:
+    def _add_nodes(self, record_type: RecordType, charge: Charge) -> None:
         ours = self.contents.get(record_type.node_addresses)
-        theirs = request.fields.get(record_type.node_addresses)
+        theirs = charge.fields.get(record_type.node_addresses)
         if ours is None or theirs is None or ours == theirs or len(ours) > _MAX_NODES_SIZE:
             return
         known = ber.split(ours)
-        types = ber.split(request.fields.get(record_type.node_types, b""))
+        types = ber.split(charge.fields.get(record_type.node_types, b""))
         known_types = ber.split(self.contents.get(record_type.node_types, b""))
         for n, address in enumerate(ber.split(theirs)):
             if address not in known:
@@ -290,27 +289,27 @@ class Session:
             self.contents[record_type.node_types] = b"".join(known_types)
 
     def _append(
-        self, request: Request, lists: dict[int, bytes], containers: int, amount: Amount
+        self, charge: Charge, lists: dict[int, bytes], containers: int, amount: Amount
     ) -> None:
         for tag, content in lists.items():
             self.contents[tag] = self.contents.get(tag, b"") + content
-        if request.resent:
+        if charge.resent:
             self.contents[self._type().retransmission] = b""
         self.containers += containers
         self.octets = min(self.octets + amount.uplink + amount.downlink, NEVER - 1)
         service_octets = amount.service_uplink + amount.service_downlink
         self.service_octets = min(self.service_octets + service_octets, NEVER - 1)
 
-    def _partial_cause(self, request: Request, limits: Limits) -> bytes | None:
-        if request.cause is not None and request.kind == diameter.INTERIM:
-            return request.cause
+    def _partial_cause(self, charge: Charge, limits: Limits) -> bytes | None:
+        if charge.cause is not None and charge.kind == INTERIM:
+            return charge.cause
         if max(self.octets, self.service_octets) >= limits.volume:
             return VOLUME_LIMIT
         if self.until - self.opened >= limits.time:
             return TIME_LIMIT
         return MAX_CHANGE_CONDITIONS if self.containers >= limits.containers else None
 
-    def _close(self, cause: bytes, request: Request | None, final: bool) -> Draft:
+    def _close(self, cause: bytes, charge: Charge | None, final: bool) -> Draft:
         record_type = self._type()
         contents = dict(self.contents)
         contents[record_type.opening_time] = time_stamp(self.opened)
@@ -319,11 +318,11 @@ class Session:
         self.sequence += 1
         if self.sequence > 1 or not final:  # A bearer's only record has no number.
             contents[record_type.record_sequence] = ber.integer(self.sequence)
-        if request is not None:
-            contents.update(request.closing)
+        if charge is not None:
+            contents.update(charge.closing)
         if record_type.number in ims.NUMBERS:
-            lost = not self.started, self.taken <= self.highest, final and request is None
-            is_event = request is not None and request.kind == diameter.EVENT
+            lost = not self.started, self.taken <= self.highest, final and charge is None
+            is_event = charge is not None and charge.kind == EVENT
             ims.finish(contents, cause, (self.opened, self.until), None if is_event else lost)
         draft = self._draft(record_type, contents)
         draft.requests = self.requests
@@ -337,8 +336,8 @@ class Session:
         for tag in (record_type.node_addresses, record_type.node_types):
             if tag in self.contents:
                 self.contents[tag] = ber.split(self.contents[tag])[-1]
-        if request is not None:
-            self.contents.update(request.fields)
+        if charge is not None:
+            self.contents.update(charge.fields)
         for tag in [*record_type.appended, *record_type.first_only, record_type.retransmission]:
             self.contents.pop(tag, None)
         self.opened = _NO_RECORD
@@ -348,7 +347,7 @@ class Session:
     def _shed(self, draft: Draft) -> None:
         """Huge fields from many requests could add up to more than a record holds."""
         contents = draft.contents
-        while size_of(contents) > MAX_RECORD_SIZE + 4000:
+        while size_of(contents) > MAX_DRAFT_SIZE + 4000:
             sizes = [
                 (len(c), tag)
                 for tag, c in contents.items()
@@ -363,3 +362,7 @@ class Session:
         self.parts += 1
         draft.part = self.parts
         return draft
+
+
+def split_keys(keys: bytes) -> list[bytes]:
+    return [keys[at : at + KEY_SIZE] for at in range(0, len(keys), KEY_SIZE)]

@@ -44,6 +44,8 @@ class Slot:
 
 @dataclass(slots=True)
 class Verdict:
+    """The answer to a packet, and what the ledger is to do."""
+
     cause: Cause
     action: Action = Action.NOTHING
     release: list[bytes] = field(default_factory=list)  # Digests of held packets.
@@ -51,8 +53,11 @@ class Verdict:
 
 
 @dataclass(slots=True)
-class Sender:
-    """The ledger loads `slots` and `seen` for the packets in hand, and stores them back."""
+class History:
+    """What a CGF remembers of one sender.
+
+    The ledger loads `slots` and `seen` for the packets in hand, and stores them back.
+    """
 
     position: int = -1  # The furthest so far.
     slots: dict[int, Slot] = field(default_factory=dict)

@@ -14,6 +14,8 @@ from celltally.wire import gtp_prime
 from celltally.wire.gtp_prime import Cause, Command, DataRecordPacket, Ie, Message, MessageType
 from celltally.wire.release import OWN_RELEASE, Release
 
+GA = "ga"  # The interface's name in the books.
+
 _SHARED_NUMBER = 70
 _ELEMENT_OF = {
     Command.SEND: Ie.DATA_RECORD_PACKET,

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from typing import Final
 
-from celltally.charging.cdf.draft import MAX_RECORD_SIZE, size_of
+from celltally.charging.cdf.draft import MAX_DRAFT_SIZE, size_of
 from celltally.records.binding import Binder
 from celltally.records.record_type import RecordType
 from celltally.records.schema import Structure
@@ -97,7 +97,7 @@ def _bursts(
     alone = b"".join([avps.MONITORING_EVENT_REPORT_DATA.wrap(report) for report in reports])
     service.replace(avps.MONITORING_EVENT_INFORMATION, [alone])
     contents = binder.record(ME_RE_RECORD.structure, request)
-    if len(reports) <= 1 or size_of(contents) <= MAX_RECORD_SIZE:
+    if len(reports) <= 1 or size_of(contents) <= MAX_DRAFT_SIZE:
         _check_reports(contents.get(_LIST_OF_REPORTS, b""), binder)
         return [(ME_RE_RECORD, contents)]
     half = len(reports) // 2

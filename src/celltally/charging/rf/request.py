@@ -9,18 +9,20 @@ from typing import Final
 from msgspec import msgpack
 
 from celltally.charging.cdf import ims
-from celltally.charging.cdf.draft import MAX_RECORD_SIZE, size_of
+from celltally.charging.cdf.charge import MAX_PIECE_SIZE, Charge
+from celltally.charging.cdf.draft import MAX_DRAFT_SIZE, size_of
 from celltally.charging.rf import credit_control, monitoring_events, services
 from celltally.errors import Refusal
 from celltally.records.binding import Binder
-from celltally.records.record_type import Amount, RecordType
+from celltally.records.record_type import RecordType
 from celltally.records.tables import monitoring, packet
 from celltally.wire import avps, ber, diameter, result_codes
 from celltally.wire.diameter import Message
 
+RF: Final = "rf"  # The interface's name in the books. Gy shares it.
 MAX_IDENTITY_SIZE: Final = 1024  # Of a Session-Id or an Origin-Host.
-MAX_PIECE_SIZE: Final = 24_000  # Of a container, or of all a session record's other fields.
 
+_NOT_SERVED: Final = (result_codes.SUCCESS, result_codes.RATING_FAILED)
 _pack: Final = msgpack.Encoder().encode
 
 # Some senders leave the header's application at 0.
@@ -42,37 +44,16 @@ _NOT_CONTENT: Final = {
 }
 
 
-class Request:
-    """Reading never fails: a request that cannot be billed has a `refusal`."""
+class Request(Charge):
+    """An Accounting-Request or a Credit-Control-Request, as a charge."""
 
     def __init__(self, message: Message, peer: str, oid: bytes, now: int, gy: bool = False) -> None:
+        super().__init__(RF, message.raw, peer, now)
         self.message = message
-        self.peer = peer
-        self.received = now
         self.resent = bool(message.flags & diameter.RETRANSMITTED)
-        self.refusal: Refusal | None = None
+        self.success = b""  # Its likely answer, if that has been made in advance.
         self._oid = oid
         self._gy = gy
-
-        self.origin = peer
-        self.session_id = b""  # Stays empty unless the whole duplicate key could be read.
-        self.kind = 0
-        self.number = 0
-        self.digest = b""
-        self.state_id = 0  # Origin-State-Id, which rises when the node restarts.
-        self.time = 0  # By the node's clock; 0 if it gives none.
-
-        self.record_type: RecordType | None = None
-        self.certain = True  # Otherwise its session may know the record type better.
-        self.events: list[tuple[RecordType, dict[int, bytes]]] = []
-        self.fields: dict[int, bytes] = {}
-        self.lists: dict[int, bytes] = {}  # Containers and reports, to be appended.
-        self.closing: dict[int, bytes] = {}  # Fields for a record that this request closes.
-        self.cause: bytes | None = None
-        self.containers = 0
-        self.size = 0
-        self.amount = Amount(1)
-        self.warnings: list[str] = []
 
     def read(self, session_type: RecordType | None = None) -> Request:
         try:
@@ -93,11 +74,13 @@ class Request:
             self.refuse(Refusal(result_codes.UNABLE_TO_COMPLY, f"could not be read: {error!r}"))
         return self
 
-    def again(self) -> Request:
-        return Request(Message(self.message.raw), self.peer, self._oid, self.received, self._gy)
+    def read_as(self, record_type: RecordType) -> Request:
+        again = Request(Message(self.raw), self.peer, self._oid, self.received, self._gy)
+        return again.read(record_type)
 
     def refuse(self, refusal: Refusal) -> Request:
         self.refusal = refusal
+        self.lacks_table = refusal.code in _NOT_SERVED and self.record_type is None
         if not self.digest:  # The header counts here: a resend may have mended it.
             raw = self.message.raw
             flags = ber.octet(raw[4] & ~diameter.RETRANSMITTED)
@@ -175,7 +158,7 @@ class Request:
             self.events = monitoring_events.bind(top, binder)
             self.record_type = self.events[0][0]
             for _, contents in self.events:
-                _check_size(size_of(contents), MAX_RECORD_SIZE)
+                _check_size(size_of(contents), MAX_DRAFT_SIZE)
         self.time = self.time or binder.latest
         self.warnings += binder.warnings
 

@@ -6,6 +6,7 @@ import click
 
 from celltally.cli.options import with_ledger
 from celltally.cli.output import table
+from celltally.collector.intake import INTAKES
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.operations import audit as auditing
 from celltally.text import counted, printable
@@ -41,7 +42,7 @@ def _amounts(title: str, rows: list[dict[str, Any]], names: tuple[str, ...]) -> 
     if not rows:
         return
     outcomes = [outcome for outcome in auditing.OUTCOMES if outcome in rows[0]]
-    units = {"rf": "requests", "ga": "records"}
+    units = {intake.name: intake.unit for intake in INTAKES}
     lines = [
         [
             *(row[name] for name in names),

@@ -15,6 +15,7 @@ from celltally.cli.target import Target, results
 from celltally.collector import data_folder
 from celltally.collector.daemon import lifecycle
 from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.outputs.folders import Folders
 from celltally.errors import DataError, UsageError
 from celltally.records import values
 from celltally.settings import configuration
@@ -72,7 +73,8 @@ def _is_in_service(data: Path) -> bool:
 
 
 def _files(data: Path) -> list[str]:
-    return sources.expand([str(data / "out")]) if (data / "out").is_dir() else []
+    out = Folders.of(data).out
+    return sources.expand([str(out)]) if out.is_dir() else []
 
 
 def _show(names: list[str], sent: list[Traffic]) -> None:

@@ -4,7 +4,8 @@ import click
 
 from celltally.cli.options import with_choices, with_remembered
 from celltally.collector import data_folder
-from celltally.collector.ledger import files
+from celltally.collector.formats import LEDGER
+from celltally.collector.ledger import meta
 from celltally.collector.operations import move_to_postgres
 from celltally.errors import UsageError
 from celltally.settings import configuration
@@ -29,10 +30,10 @@ def migrate(choices: Choices) -> None:
         raise UsageError(str(settings.data), "there is no SQLite store here", "check --data")
     with (
         data_folder.exclusively(settings.data),
-        closing(Sqlite(settings.data / data_folder.STORE)) as source,
+        closing(Sqlite(settings.data / data_folder.STORE, LEDGER)) as source,
     ):
-        owner = files.owner(source)
-        with closing(Postgres(settings.store, owner)) as target:
+        owner = meta.owner(source)
+        with closing(Postgres(settings.store, owner, LEDGER)) as target:
             counts = move_to_postgres.migrate(source, target)
         data_folder.name_collector(settings.data, owner)
         data_folder.remember(settings.data, choices)

@@ -11,7 +11,8 @@ import yaml
 
 from celltally.cli.options import with_ledger
 from celltally.cli.output import complain, table
-from celltally.collector.intake import held as holding
+from celltally.collector.intake.ga import packets_of
+from celltally.collector.intake.packets import held as held_packets
 from celltally.collector.ledger import quarantine as items
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.ledger.quarantine import Item, Kind
@@ -56,7 +57,7 @@ def list_items(ledger: Ledger, kind: str | None, dropped: bool, format: str) -> 
 @click.option("--format", type=click.Choice(["text", "json"]), default="text", show_default=True)
 def show(ledger: Ledger, id: int, format: str) -> None:
     """Show one item's reason and its message, decoded."""
-    shown = listings.decoded(_named(ledger, [id])[0])
+    shown = listings.decoded(ledger, _named(ledger, [id])[0])
     print(
         json.dumps(shown) if format == "json" else yaml.safe_dump(shown, sort_keys=False).rstrip()
     )
@@ -99,7 +100,7 @@ def drop(ledger: Ledger, ids: list[int], kind: str | None, reason: str) -> None:
 @_format
 def held(ledger: Ledger, format: str) -> None:
     """List the Ga packets that are held as possible duplicates."""
-    _print(map(listings.held_listing, holding.packets(ledger.database)), format)
+    _print(map(listings.held_listing, held_packets(ledger.database)), format)
 
 
 @quarantine.command()
@@ -165,7 +166,7 @@ def _named(ledger: Ledger, ids: list[int]) -> list[Item]:
 
 def _resolve(ledger: Ledger, names: list[str], command: Command) -> int:
     packets = [
-        p for p in holding.packets(ledger.database) if p.id in names or p.transfer.sender in names
+        p for p in held_packets(ledger.database) if p.id in names or p.transfer.sender in names
     ]
     if missing := set(names) - {name for p in packets for name in (p.id, p.transfer.sender)}:
         raise DataError(
@@ -174,7 +175,8 @@ def _resolve(ledger: Ledger, names: list[str], command: Command) -> int:
     packets.sort(key=lambda packet: (packet.time, packet.transfer.message.sequence))
     for at in range(0, len(packets), _AT_A_TIME):
         digests = [packet.transfer.digest for packet in packets[at : at + _AT_A_TIME]]
-        ledger.resolve(digests, command, int(time.time()))
+        with ledger.batch(int(time.time())) as batch:
+            packets_of(batch).decide(digests, command)
     return len(packets)
 
 

@@ -6,6 +6,7 @@ import click
 from celltally.cli.options import with_ledger
 from celltally.cli.output import complain, table
 from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.ledger.subject import Subject
 from celltally.collector.operations import trace as tracing
 from celltally.errors import Malformed, UsageError
 from celltally.settings import units
@@ -32,7 +33,7 @@ def trace(ledger: Ledger, last: str | None, format: str, **subjects: str | None)
         period = units.duration(last) if last else ledger.settings.retention.trace
     except Malformed as error:
         raise UsageError("--last", f"it cannot be {last!r}", f"give {error}") from None
-    found = tracing.trace(ledger, tracing.Subject.of(*given[0]), int(time.time()) - period)
+    found = tracing.trace(ledger, Subject.of(*given[0]), int(time.time()) - period)
     if not any(found.values()):
         complain(f"nothing is stored for it from the last {period:,} seconds")
     if format == "json":

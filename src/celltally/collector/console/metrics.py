@@ -9,17 +9,14 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from celltally.collector.daemon.status import Status
+from celltally.collector.intake import INTAKES
 from celltally.collector.ledger.gauges import Gauges
-from celltally.wire import gtp_prime, result_codes
 
 CONTENT_TYPE = CONTENT_TYPE_LATEST
 
 # Shown from the start, since a rule sees neither a series that is absent nor its first value.
-_NO_ANSWERS = {("rf", result_codes.SUCCESS): 0, ("ga", int(gtp_prime.Cause.ACCEPTED)): 0}
-_NO_REFUSALS = {
-    **{("rf", reason): 0 for reason in ("address", "certificate", "crowded", "identity")},
-    **{("ga", reason): 0 for reason in ("address", "crowded")},
-}
+_NO_ANSWERS = {(intake.name, intake.stored.code): 0 for intake in INTAKES}
+_NO_REFUSALS = {(i.name, reason): 0 for i in INTAKES for reason in i.refusal_reasons}
 
 
 def render(status: Status, store: Gauges | None) -> bytes:
@@ -34,7 +31,9 @@ class _Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         status, store = self._status, self._store
-        connections: Counter[tuple[object, ...]] = Counter({("rf",): 0, ("ga",): 0})
+        connections: Counter[tuple[object, ...]] = Counter(
+            {(intake.name,): 0 for intake in INTAKES}
+        )
         for peer in status.peers.values():
             connections[peer.interface,] += peer.connections
         alarms = {(name,): bool(alarm.problem) for name, alarm in status.alarms.items()}

@@ -4,18 +4,20 @@ import os
 import signal
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from itertools import islice
 from multiprocessing import parent_process
 from typing import Any
 
 from celltally.collector import data_folder
-from celltally.collector.intake import held
-from celltally.collector.ledger import balance, files, quarantine
+from celltally.collector.intake import packets, sessions
+from celltally.collector.ledger import balance, books, deliveries, files, quarantine
 from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.ledger.seam import Unsettled
+from celltally.collector.ledger.subject import KEYS, Subject
 from celltally.collector.operations import audit, listings, trace
 from celltally.collector.outputs import archive
+from celltally.collector.outputs.folders import Folders
 from celltally.errors import UsageError
 from celltally.records import values
 from celltally.settings import Settings
@@ -49,12 +51,12 @@ def answer(settings: Settings, name: str, query: Query) -> object:
 def _balance(ledger: Ledger, _: Query) -> object:
     open_sessions = 0
 
-    def count(*_: object) -> None:
+    def count(unsettled: Unsettled) -> None:
         nonlocal open_sessions
-        open_sessions += 1
+        open_sessions += unsettled.state == books.OPEN
 
     with ledger.database.snapshot():
-        accounts = audit.accounts(balance.balances(ledger.database, count))
+        accounts = audit.accounts(balance.balances(ledger, count))
     balanced = all(account["balanced"] for account in accounts)
     return {"balanced": balanced, "open_sessions": open_sessions, "accounts": accounts}
 
@@ -67,28 +69,21 @@ def _sessions(ledger: Ledger, _: Query) -> object:
             "node": session.origin,
             "last_heard": rfc3339(session.heard),
         }
-        for session_id, session in islice(balance.open_sessions(ledger.database), _ROWS)
+        for session_id, session in islice(sessions.open_sessions(ledger.database), _ROWS)
     ]
 
 
 def _files(ledger: Ledger, _: Query) -> object:
-    rows = ledger.database.run(
-        "SELECT id, stream, name, time, records, size, published, removed FROM files"
-        " ORDER BY id DESC LIMIT ?",
-        _ROWS,
-    )
-    reached = defaultdict(list)
-    sql = "SELECT file, destination FROM deliveries WHERE progress = 2 AND file IN (...)"
-    for file, destination in ledger.database.run_in(sql, [row[0] for row in rows]):
-        reached[file].append(destination)
     listed = []
-    for id, stream, name, closed, records, size, published, removed in rows:
-        in_out = (ledger.settings.data / "out" / stream / name).exists()
+    for file, published, removed, _totals in files.latest(ledger.database, _ROWS):
+        reached = deliveries.reached(ledger.database, file)
+        in_out = (Folders.of(ledger.settings.data).out / file.stream / file.name).exists()
         listed.append({
-            "name": name, "stream": stream, "closed": rfc3339(closed), "records": records, "size": size,
+            "name": file.name, "stream": file.stream, "closed": rfc3339(file.time),
+            "records": file.records, "size": file.size,
             "state": "removed" if removed else "ready" if not published else "in out" if in_out else "taken",
-            "delivered_to": reached[id],
-            "pending_for": [] if removed else [d for d in ledger.settings.delivery if d not in reached[id]],
+            "delivered_to": sorted(reached),
+            "pending_for": [] if removed else [d for d in ledger.settings.delivery if d not in reached],
         })  # fmt: skip
     return listed
 
@@ -96,37 +91,37 @@ def _files(ledger: Ledger, _: Query) -> object:
 def _quarantine(ledger: Ledger, query: Query) -> object:
     if "id" in query:
         return [
-            listings.decoded(i) for i in quarantine.find(ledger.database, [_number(query, "id")])
+            listings.decoded(ledger, i)
+            for i in quarantine.find(ledger.database, [_number(query, "id")])
         ]
     return [listings.listing(item) for item in islice(quarantine.kept(ledger.database), _ROWS)]
 
 
 def _held(ledger: Ledger, _: Query) -> object:
     return [
-        listings.held_listing(packet) for packet in islice(held.packets(ledger.database), _ROWS)
+        listings.held_listing(packet) for packet in islice(packets.held(ledger.database), _ROWS)
     ]
 
 
 def _trace(ledger: Ledger, query: Query) -> object:
-    keys = [key for key in trace.KEYS if query.get(key)]
+    keys = [key for key in KEYS if query.get(key)]
     if len(keys) != 1:
         raise UsageError(
-            "trace", "it needs one thing to look for", f"give one of {', '.join(trace.KEYS)}"
+            "trace", "it needs one thing to look for", f"give one of {', '.join(KEYS)}"
         )
     since = int(time.time()) - ledger.settings.retention.trace
-    return trace.trace(ledger, trace.Subject.of(keys[0], query[keys[0]]), since)
+    return trace.trace(ledger, Subject.of(keys[0], query[keys[0]]), since)
 
 
 def _records(ledger: Ledger, query: Query) -> object:
     """A file is looked up by name in the store; no path is ever taken from the caller."""
-    rows = ledger.database.run(
-        "SELECT stream, name FROM files WHERE name = ?", query.get("file", "")
-    )
-    content = archive.content(ledger.settings.data, *rows[0]) if rows else None
+    name = query.get("file", "")
+    listed = files.named(ledger.database, name)
+    content = archive.content(ledger.settings.data, listed.file.stream, name) if listed else None
     if content is None:
         raise UsageError("file", "this collector has no such file", "take a name from /api/files")
     first = max(_number(query, "position"), 1)
-    found = islice(archive.records(rows[0][1], content), first - 1, first - 1 + _ROWS)
+    found = islice(archive.records(name, content), first - 1, first - 1 + _ROWS)
     decoded = ((f.index, values.decode(f.record, f.release)) for f, _ in found)
     return [
         {"position": n, **summarise(record)._asdict(), "fields": record} for n, record in decoded
@@ -143,7 +138,7 @@ def _usage(ledger: Ledger, query: Query) -> object:
     by = query.get("by", "apn")
     if by not in _USAGE_KEYS:
         raise UsageError("by", f"{by!r} is not a key", f"give one of {', '.join(_USAGE_KEYS)}")
-    since, top = time.time() - 86400, ledger.settings.data / "archive"
+    since, top = time.time() - 86400, Folders.of(ledger.settings.data).archive
     paths = [
         top / e.file.stream / e.file.name
         for e in files.all_files(ledger.database)

@@ -23,7 +23,7 @@ from aiohttp.typedefs import Handler
 from celltally import __version__
 from celltally.collector.console import metrics
 from celltally.collector.daemon.status import Status
-from celltally.collector.ledger import gauges
+from celltally.collector.ledger import gauges, meta
 from celltally.collector.ledger.ledger import Ledger
 from celltally.errors import CelltallyError, StorageError, UsageError
 from celltally.text import rfc3339
@@ -160,9 +160,10 @@ class _Console:
             "store": asdict(store) if store else None,
             "peers": [asdict(p) | {"last_heard": rfc3339(p.last_heard)} for p in status.peers.values()],
             "rates": [
-                {"time": rfc3339(b[0]), "rf": (b[1] - a[1]) / (b[0] - a[0]), "ga": (b[2] - a[2]) / (b[0] - a[0])}
-                for a, b in pairwise(samples)
-                if b[0] > a[0]
+                {"time": rfc3339(end)}
+                | {name: (after[name] - before[name]) / (end - start) for name in self._ledger.intakes}
+                for (start, before), (end, after) in pairwise(samples)
+                if end > start
             ],
         })  # fmt: skip
 
@@ -194,7 +195,7 @@ class _Console:
         return self._asked[key]
 
     async def _probe(self) -> None:
-        await asyncio.to_thread(self._ledger.prove_writable, int(time.time()))
+        await asyncio.to_thread(meta.prove_writable, self._ledger.database)
 
     async def _gauges(self) -> gauges.Gauges | None:
         ledger = self._ledger

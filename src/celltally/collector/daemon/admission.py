@@ -8,12 +8,12 @@ from functools import lru_cache
 
 from celltally.errors import UsageError
 from celltally.settings import Settings
-from celltally.settings.operations import LOOPBACK, TlsSettings
+from celltally.settings.listeners import LOOPBACK, TlsSettings
 from celltally.settings.units import Address
 
 
 class Admission:
-    """Made afresh on SIGHUP. Making one checks the settings that it is made from."""
+    """The allowed peers and the TLS contexts. Making one checks the settings, as SIGHUP does."""
 
     def __init__(self, settings: Settings) -> None:
         self._networks = {"rf": settings.rf.allow, "ga": settings.ga.allow}

@@ -8,6 +8,8 @@ log = logging.getLogger(__name__)
 
 
 class Alarm:
+    """One named fault, which is either raised or clear."""
+
     def __init__(self, name: str) -> None:
         self._name = name
         self.problem = ""  # Empty while all is well.

@@ -1,4 +1,4 @@
-"""What Rf's and Ga's TCP connections share: back-pressure, and a close that loses no answer."""
+"""What all TCP connections share: back-pressure, and a close that loses no answer."""
 
 import asyncio
 import ipaddress
@@ -7,14 +7,15 @@ import time
 from dataclasses import dataclass, field
 from typing import cast
 
+from celltally.collector.core import Parcel
 from celltally.collector.daemon.admission import Admission
 from celltally.collector.daemon.status import PeerStatus, Status
-from celltally.collector.daemon.store_thread import StoreThread, Work
+from celltally.collector.daemon.store_thread import StoreThread
 from celltally.collector.daemon.tls import Tls
 
 log = logging.getLogger(__name__)
 
-SLICE = 32  # A long read is handed on in parts of this many messages, which batches are made of.
+_PARCEL_SIZE = 32  # Messages. A long read is handed on in parcels, which batches are made of.
 _LINGER = 2.0  # Seconds for the peer to read our last answers.
 
 
@@ -28,6 +29,8 @@ def host_of(address: tuple[str, ...]) -> str:
 
 @dataclass
 class Listener:
+    """What the connections of one interface share, and how many of them there may be."""
+
     interface: str
     store_thread: StoreThread
     status: Status
@@ -59,6 +62,8 @@ class Listener:
 
 
 class Connection(asyncio.Protocol):
+    """One peer's TCP connection. A subclass cuts its octets into messages, in `receive`."""
+
     def __init__(self, listener: Listener, dialled: bool = False) -> None:
         self.listener = listener
         self.dialled = dialled
@@ -138,16 +143,22 @@ class Connection(asyncio.Protocol):
         self._peer_reads = True
         self._regulate()
 
-    def submit(self, work: Work) -> None:
-        self.unanswered += len(work.messages)
-        self._shown.messages += len(work.messages)
+    def submit_all(self, messages: list[bytes]) -> None:
+        for at in range(0, len(messages), _PARCEL_SIZE):
+            self.submit(
+                Parcel(self.listener.interface, self.peer, messages[at : at + _PARCEL_SIZE])
+            )
+
+    def submit(self, parcel: Parcel) -> None:
+        self.unanswered += len(parcel.messages)
+        self._shown.messages += len(parcel.messages)
         self._shown.last_heard = time.time()
-        self.listener.store_thread.submit(work)
+        self.listener.store_thread.submit(parcel, self._answer)
         self._regulate()
 
-    def answer(self, work: Work, answers: bytes) -> None:
-        self.unanswered -= len(work.messages)
-        self.write(answers)
+    def _answer(self, parcel: Parcel) -> None:
+        self.unanswered -= len(parcel.messages)
+        self.write(b"".join(parcel.answers))
         self._regulate()
 
     def write(self, data: bytes) -> None:

@@ -2,35 +2,22 @@
 
 import asyncio
 import socket
-from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, cast
 
-from celltally.charging.ga.transfer import Transfer, is_transfer, respond_at_once
-from celltally.collector.daemon.connection import SLICE, Connection, Listener, host_of
-from celltally.collector.daemon.store_thread import Work
-from celltally.errors import Malformed, Refusal
+from celltally.charging.ga.transfer import GA, Transfer, is_transfer, respond_at_once
+from celltally.collector.core import Parcel
+from celltally.collector.daemon.connection import Connection, Listener, host_of
+from celltally.errors import Malformed
 from celltally.wire import gtp_prime
 from celltally.wire.gtp_prime import Cause, Message
 
 _RECEIVE_BUFFER = 8 << 20  # Asked of the kernel, to ride out a burst.
 
 
-class GaWork(Work):
-    def __init__(
-        self, messages: list[bytes], sender: str, done: Callable[[Work, bytes], None]
-    ) -> None:
-        super().__init__(messages, done)
-        self._sender = sender
-
-    def read(self, now: int) -> None:
-        self.transfers = [Transfer.read(Message.parse(raw), self._sender) for raw in self.messages]
-
-    def answers(self, refusals: Iterator[Refusal | None], causes: Iterator[int]) -> bytes:
-        return b"".join([transfer.response(next(causes)) for transfer in self.transfers])
-
-
 class GaConnection(Connection):
+    """Ga on TCP."""
+
     def __init__(self, listener: Listener, restart_count: int) -> None:
         super().__init__(listener)
         self._restart_count = restart_count
@@ -51,13 +38,14 @@ class GaConnection(Connection):
                 transfers.append(message.raw)
             else:
                 self.write(respond_at_once(message, self._restart_count) or b"")
-        for at in range(0, len(transfers), SLICE):
-            self.submit(GaWork(transfers[at : at + SLICE], self.peer, self.answer))
+        self.submit_all(transfers)
         if self._framer.broken:
             self.end("broken framing: not GTP'")
 
 
 class GaDatagrams(asyncio.DatagramProtocol):
+    """Ga on UDP: one socket for every sender."""
+
     def __init__(self, listener: Listener, restart_count: int) -> None:
         self.stopping = False
         self._listener = listener
@@ -87,13 +75,13 @@ class GaDatagrams(asyncio.DatagramProtocol):
             or self._unanswered >= listener.max_unanswered
             or listener.store_thread.is_full
         ):
-            listener.status.answers["ga", Cause.NO_RESOURCES] += 1
+            listener.status.answers[GA, Cause.NO_RESOURCES] += 1
             self.transport.sendto(Transfer(message, "").response(Cause.NO_RESOURCES), addr)
             return
         self._unanswered += 1
-        listener.status.peer("ga", sender).messages += 1
-        listener.store_thread.submit(GaWork([data], sender, partial(self._answer, addr)))
+        listener.status.peer(GA, sender).messages += 1
+        listener.store_thread.submit(Parcel(GA, sender, [data]), partial(self._answer, addr))
 
-    def _answer(self, address: tuple[Any, ...], work: Work, response: bytes) -> None:
+    def _answer(self, address: tuple[Any, ...], parcel: Parcel) -> None:
         self._unanswered -= 1
-        self.transport.sendto(response, address)
+        self.transport.sendto(parcel.answers[0], address)

@@ -1,4 +1,4 @@
-"""The collector: listeners in front of the ledger, with its chores behind."""
+"""Starting, reloading and stopping the daemon: listeners in front, periodic tasks behind."""
 
 import asyncio
 import logging
@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from socket import socket
 
+from celltally.collector.core import Collector
 from celltally.collector.daemon import logs, sockets
 from celltally.collector.daemon.admission import Admission
 from celltally.collector.daemon.connection import Connection, Listener
@@ -18,6 +19,8 @@ from celltally.collector.daemon.periodic import PeriodicTasks
 from celltally.collector.daemon.rf import RfConnection
 from celltally.collector.daemon.status import Status
 from celltally.collector.daemon.store_thread import StoreThread
+from celltally.collector.intake.rf import RfIntake
+from celltally.collector.ledger import meta
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs import routing
 from celltally.errors import CelltallyError
@@ -31,39 +34,44 @@ _LEAVE_TAKING = 1.0  # Seconds for peers to read their last answers.
 
 
 @asynccontextmanager
-async def running(ledger: Ledger) -> AsyncIterator["Collector"]:
+async def running(ledger: Ledger) -> AsyncIterator["Daemon"]:
     """Serve for the length of the block.
 
     On leaving it, what was read is stored and answered, and finished records are published.
     """
     async with AsyncExitStack() as stack:
-        collector = Collector(ledger, stack)
-        chores = PeriodicTasks(ledger, collector.status)
+        collector = Collector(ledger)
+        daemon = Daemon(collector, stack)
+        tasks = PeriodicTasks(collector, daemon.status)
         await stack.enter_async_context(routing.running(ledger))
-        await collector.listen()
-        chores.start()
+        await daemon.listen()
+        tasks.start()
         try:
-            yield collector
+            yield daemon
         finally:
-            await collector.stop()
-            await chores.stop()
+            await daemon.stop()
+            await tasks.stop()
             logs.summarise_floods(early=True)
-        routing.flush(ledger, Closure.NORMAL)
+        collector.publish(int(time.time()), Closure.NORMAL)
 
 
-class Collector:
-    def __init__(self, ledger: Ledger, stack: AsyncExitStack) -> None:
+class Daemon:
+    """A collector's listeners and connections."""
+
+    def __init__(self, collector: Collector, stack: AsyncExitStack) -> None:
+        ledger = collector.ledger
         self.status = Status()
         self.addresses: dict[str, Address | None] = {}  # Each listener's, with its real port.
         self._ledger = ledger
         self._stack = stack
         settings, admission = ledger.settings, Admission(ledger.settings)
-        self._store_thread = StoreThread(ledger, self.status)
+        self._store_thread = StoreThread(collector, self.status)
         stack.callback(self._store_thread.close)
         shared = self._store_thread, self.status, admission
         self._rf = Listener("rf", *shared, settings.rf.max_peers, settings.rf.max_unanswered)
         self._ga = Listener("ga", *shared, settings.ga.max_peers, settings.ga.max_unanswered)
-        self._dialler = Dialler(partial(RfConnection, self._rf, ledger, dialled=True), self.status)
+        self._rf_connection = partial(RfConnection, self._rf, RfIntake(settings))
+        self._dialler = Dialler(partial(self._rf_connection, dialled=True), self.status)
         self._servers: list[asyncio.Server] = []
         self._datagrams: GaDatagrams | None = None
 
@@ -78,13 +86,13 @@ class Collector:
         for name, link in {"rf": rf, "ga": ga, "http": web}.items():
             self.addresses[name] = sockets.address_of(link) if link else None
 
-        restart_count = self._ledger.count_start()
+        restart_count = meta.count_start(self._ledger.database)
         if web:
             from celltally.collector.console import server  # Slow to import, and often off.
 
             await self._stack.enter_async_context(server.serving(web, self._ledger, self.status))
         if rf:
-            await self._serve(rf, partial(RfConnection, self._rf, self._ledger))
+            await self._serve(rf, self._rf_connection)
         if ga:
             await self._serve(ga, partial(GaConnection, self._ga, restart_count))
             transport, self._datagrams = await asyncio.get_running_loop().create_datagram_endpoint(

@@ -1,4 +1,4 @@
-"""What a collector does again and again beside answering. A chore that fails raises its alarm."""
+"""What a collector does again and again beside answering. A task that fails raises its alarm."""
 
 import asyncio
 import shutil
@@ -7,10 +7,13 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 
+from celltally.charging.backoff import back_off
+from celltally.collector.core import Collector
 from celltally.collector.daemon import logs
 from celltally.collector.daemon.status import SAMPLE_INTERVAL, Status
 from celltally.collector.ledger.ledger import Ledger
-from celltally.collector.outputs import retention, routing
+from celltally.collector.outputs import retention
+from celltally.collector.outputs.folders import Folders
 from celltally.errors import StorageError
 
 PeriodicTask = Callable[[], Awaitable[object]]  # True means that it has more to do at once.
@@ -21,8 +24,11 @@ _LONGEST_STEP = 0.01  # Seconds. Beyond it, the step was waiting for the store.
 
 
 class PeriodicTasks:
-    def __init__(self, ledger: Ledger, status: Status) -> None:
-        self._ledger = ledger
+    """Timers, publishing, retention, the look at the disk, and each SFTP destination."""
+
+    def __init__(self, collector: Collector, status: Status) -> None:
+        self._collector = collector
+        self._ledger = ledger = collector.ledger
         self._status = status
         self._stopping = asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []
@@ -30,10 +36,10 @@ class PeriodicTasks:
         self._destinations = pushers(ledger)  # Their keys are checked before anything starts.
 
     def start(self) -> None:
-        ledger, outlet = self._ledger, routing.Outlet(self._ledger)
-        chores: list[tuple[str, float, Callable[[], object]]] = [
+        ledger = self._ledger
+        tasks: list[tuple[str, float, Callable[[], object]]] = [
             ("timers", 0.5, self._tick),
-            ("publishing", 0.5, lambda: outlet.publish(_now())),
+            ("publishing", 0.5, lambda: self._collector.publish(_now())),
             (
                 "retention",
                 10,
@@ -41,9 +47,9 @@ class PeriodicTasks:
             ),
             ("disk", SAMPLE_INTERVAL, self._look_round),
         ]
-        for name, interval, work in chores:
-            chore = partial(asyncio.to_thread, work)
-            self._tasks.append(asyncio.create_task(self._repeat(name, chore, interval, interval)))
+        for name, interval, work in tasks:
+            task = partial(asyncio.to_thread, work)
+            self._tasks.append(asyncio.create_task(self._repeat(name, task, interval, interval)))
         for name, push in self._destinations.items():
             self._pushers.append(
                 asyncio.create_task(self._repeat(f"delivery {name}", push, 1, _LONGEST_WAIT))
@@ -57,9 +63,9 @@ class PeriodicTasks:
         await asyncio.gather(*self._tasks, *self._pushers, return_exceptions=True)
 
     def _tick(self) -> bool:
-        """Steps that follow each other at once would keep the store from the requests."""
+        """Take a step of timers, then rest: steps in a row would keep the store from requests."""
         started = time.monotonic()
-        has_more = self._ledger.tick(_now())
+        has_more = self._collector.tick(_now())
         if has_more:
             time.sleep(_REST * min(time.monotonic() - started, _LONGEST_STEP))
         return has_more
@@ -68,31 +74,27 @@ class PeriodicTasks:
         self._status.sample()
         logs.summarise_floods()
         settings = self._ledger.settings
-        folders = [
-            f
-            for f in (settings.data, settings.data / "out", settings.data / "archive")
-            if f.is_dir()
-        ]
+        folders = [f for f in (settings.data, *Folders.of(settings.data)) if f.is_dir()]
         free, folder = min((shutil.disk_usage(folder).free, folder) for folder in folders)
         self._status.disk_free = free
         if free < settings.alarms.low_disk:
             raise StorageError(str(folder), f"only {free // 10**6:,} MB are free", "make room")
 
-    async def _repeat(
-        self, name: str, chore: PeriodicTask, interval: float, longest: float
-    ) -> None:
-        alarm, wait = self._status.alarm(name), interval
+    async def _repeat(self, name: str, task: PeriodicTask, interval: float, longest: float) -> None:
+        alarm, failures = self._status.alarm(name), 0
         while not self._stopping.is_set():
             try:
-                has_more = await chore() is True
+                has_more = await task() is True
                 alarm.clear()
-                wait = interval
+                failures = 0
             except Exception as error:
                 alarm.fail(error)
-                has_more, wait = False, min(wait * 2, longest)
+                has_more, failures = False, failures + 1
             if not has_more:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._stopping.wait(), wait)
+                    await asyncio.wait_for(
+                        self._stopping.wait(), back_off(failures, interval, longest)
+                    )
 
 
 def pushers(ledger: Ledger) -> dict[str, PeriodicTask]:
@@ -100,7 +102,7 @@ def pushers(ledger: Ledger) -> dict[str, PeriodicTask]:
         return {}
     from celltally.collector.outputs.sftp import Pusher  # Slow to import.
 
-    archive = ledger.settings.data / "archive"
+    archive = Folders.of(ledger.settings.data).archive
     return {
         name: Pusher(ledger.database, archive, name, to).push
         for name, to in ledger.settings.delivery.items()

@@ -4,83 +4,34 @@ import asyncio
 import logging
 import secrets
 import ssl
-from collections.abc import Iterator
-from contextlib import suppress
+import time
 
-from celltally.charging.rf.credit_control import Grant
-from celltally.charging.rf.identity import Identity
 from celltally.charging.rf.peer import Peer
-from celltally.charging.rf.request import Request
-from celltally.collector.daemon.connection import SLICE, Connection, Listener, host_of
-from celltally.collector.daemon.store_thread import Work
+from celltally.charging.rf.request import RF
+from celltally.collector.core import Parcel
+from celltally.collector.daemon.connection import Connection, Listener, host_of
 from celltally.collector.daemon.tls import Tls
-from celltally.collector.ledger.ledger import Ledger
-from celltally.errors import Refusal, StorageError
+from celltally.collector.intake.rf import Greeting, RfIntake
+from celltally.errors import Refusal
 from celltally.wire import avps, result_codes
 from celltally.wire.diameter import Message
 
 log = logging.getLogger(__name__)
 
 
-class RfWork(Work):
-    def __init__(
-        self, messages: list[bytes], connection: "RfConnection", fault: Refusal | None = None
-    ) -> None:
-        super().__init__(messages, connection.answer)
-        self._connection = connection
-        self._fault = fault
-        self._successes: list[bytes] = []
-
-    def read(self, now: int) -> None:
-        connection, settings = self._connection, self._connection.ledger.settings
-        peer, answer = connection.peer, connection.identity.answer
-        oid, gy = settings.records.extension_oid, settings.gy.enabled
-        for raw in self.messages:
-            message = Message(raw)
-            request = Request(message, peer, oid, now, gy)
-            self.requests.append(request.refuse(self._fault) if self._fault else request.read())
-            # The likely answer is made now, so that the parsed AVPs can go while still in cache.
-            self._successes.append(answer(message))
-            message.forget_avps()
-
-    def answers(self, refusals: Iterator[Refusal | None], causes: Iterator[int]) -> bytes:
-        answer = self._connection.identity.answer
-        return b"".join([
-            success if refusal is None else answer(Message(raw), refusal)
-            for raw, success, refusal in zip(self.messages, self._successes, refusals, strict=False)
-        ])  # fmt: skip
-
-
-class StateWork(Work):
-    """A peer's Origin-State-Id. It queues like a request, so that it is known before those after it."""
-
-    def __init__(self, ledger: Ledger, node: str, state_id: int) -> None:
-        super().__init__([b""], lambda *_: None)
-        self._ledger, self._node, self._state_id = ledger, node, state_id
-
-    def prepare(self, now: int) -> None:
-        with suppress(StorageError):  # The node's old sessions then end by falling silent.
-            self._ledger.note_state(self._node, self._state_id, now)
-
-    def answers(self, refusals: Iterator[Refusal | None], causes: Iterator[int]) -> bytes:
-        return b""
-
-
 class RfConnection(Connection):
-    def __init__(self, listener: Listener, ledger: Ledger, dialled: bool = False) -> None:
+    """A Diameter peer's connection, which drives its `Peer` machine."""
+
+    def __init__(self, listener: Listener, intake: RfIntake, dialled: bool = False) -> None:
         super().__init__(listener, dialled)
-        self.ledger = ledger
-        settings = ledger.settings
-        grant = Grant(settings.gy.grant, settings.gy.validity) if settings.gy.enabled else None
-        self.identity = Identity(
-            settings.node.host, settings.node.realm, settings.rf.interim_interval, grant
-        )
+        self._intake = intake
+        self.identity = intake.identity
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
 
     def begin(self) -> None:
         local = host_of(self.transport.get_extra_info("sockname"))
-        watchdog, now = self.ledger.settings.rf.watchdog, self._loop.time()
+        watchdog, now = self._intake.settings.rf.watchdog, self._loop.time()
         self._machine = Peer(self.identity, local, watchdog, now, secrets.randbits(31), self._admit)
         admission = self.listener.admission
         if context := admission.tls_client if self.dialled else admission.tls_server:
@@ -114,11 +65,10 @@ class RfConnection(Connection):
             self._welcome()
         if self.listener.admission.checks_hosts or (self.tls and not machine.is_relay):
             requests = list(filter(self._is_from_an_allowed_node, requests))
-        for at in range(0, len(requests), SLICE):
-            self.submit(RfWork(requests[at : at + SLICE], self))
+        self.submit_all(requests)
         if machine.broken:
-            rest, fault = machine.broken
-            self.submit(RfWork([rest], self, fault))
+            request = self._intake.broken(*machine.broken, self.peer, int(time.time()))
+            self.submit(Parcel(RF, self.peer, [request.raw], [request]))
         self._obey()
 
     def is_still_allowed(self) -> bool:
@@ -161,9 +111,9 @@ class RfConnection(Connection):
         log.info("rf: %s is connected, at %s", machine.host, self.peer)
         self.introduce(machine.host)
         if machine.state_id and not machine.is_relay:
-            self.listener.store_thread.submit(
-                StateWork(self.ledger, machine.host, machine.state_id)
-            )
+            # If it cannot be stored, the node's old sessions end by falling silent.
+            greeting = Parcel(RF, self.peer, [b""], [Greeting(machine.host, machine.state_id)])
+            self.listener.store_thread.submit(greeting, lambda _: None)
         self._tick()  # The watchdog may be due sooner than the wait for capabilities was.
 
     def _tick(self) -> None:

@@ -5,6 +5,7 @@ import time
 from collections import Counter, deque
 from dataclasses import dataclass
 
+from celltally.collector.core import Parcel
 from celltally.collector.daemon.alarm import Alarm
 
 log = logging.getLogger(__name__)
@@ -16,6 +17,8 @@ _MOST_PEERS = 2000
 
 @dataclass(slots=True)
 class PeerStatus:
+    """One sender, as the console lists it."""
+
     interface: str
     address: str
     host: str
@@ -25,7 +28,7 @@ class PeerStatus:
 
 
 class Status:
-    """Counts are since this process started; the ledger's books are the lasting ones."""
+    """Alarms, peers and counts since this process started. The books are the lasting counts."""
 
     def __init__(self) -> None:
         self.started = time.time()
@@ -36,10 +39,15 @@ class Status:
         self.batch_seconds = 0.0
         self.disk_free = 0
         self.peers: dict[tuple[str, str, str], PeerStatus] = {}
-        self.samples: deque[tuple[float, int, int]] = deque(maxlen=_SAMPLES)
+        self.samples: deque[tuple[float, Counter[str]]] = deque(maxlen=_SAMPLES)
 
     def alarm(self, name: str) -> Alarm:
         return self.alarms.setdefault(name, Alarm(name))
+
+    def count_answers(self, parcel: Parcel) -> None:
+        if any(parcel.answers):
+            for code, count in Counter([outcome.code for outcome in parcel.outcomes]).items():
+                self.answers[parcel.interface, code] += count
 
     def refuse(self, interface: str, reason: str, peer: str, detail: str) -> None:
         self.refusals[interface, reason] += 1
@@ -60,7 +68,8 @@ class Status:
         return self.peers[key]
 
     def sample(self) -> None:
+        """Note how many answers each interface has given so far, for the console's rates."""
         totals: Counter[str] = Counter()
         for (interface, _), count in list(self.answers.items()):
             totals[interface] += count
-        self.samples.append((time.time(), totals["rf"], totals["ga"]))
+        self.samples.append((time.time(), totals))

@@ -1,167 +1,67 @@
-# Kernel: compiled by mypyc.
-"""Data record transfers, within one transaction."""
+"""The Ga intake: finished records, in GTP' packets."""
 
-from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from celltally.charging.ga.receiving import Action, Fate, Sender, Slot
-from celltally.charging.ga.transfer import Transfer
-from celltally.collector.ledger import books, quarantine
+from celltally.charging.ga.transfer import GA, Transfer
+from celltally.collector.intake import packets
+from celltally.collector.intake.packets import Packets
+from celltally.collector.ledger import books
 from celltally.collector.ledger.batch import Batch
-from celltally.collector.ledger.quarantine import Form, Item, Kind
-from celltally.records.record_type import Amount
-from celltally.wire.gtp_prime import Command, Message
+from celltally.collector.ledger.quarantine import Item
+from celltally.collector.ledger.seam import Arrival, Intake, Outcome, Unsettled
+from celltally.collector.ledger.subject import Subject
+from celltally.records import values
+from celltally.storage.database import Database
+from celltally.wire.gtp_prime import Cause, Message
 
 
-class GaIntake:
-    def __init__(self, batch: Batch) -> None:
-        self._batch = batch
-        self._database = batch.database
-        self._senders: dict[str, Sender] = {}
-        self._new: list[bytes] = []
+class GaIntake(Intake):
+    """Its arrivals are `Transfer`s. The listener answers all other messages by itself."""
 
-    def take(self, transfers: list[Transfer]) -> list[int]:
-        """Returns each transfer's cause."""
-        self._load(transfers)
-        return [self._take(transfer) for transfer in transfers]
+    name = GA
+    unit = "records"
+    stored = Outcome(int(Cause.ACCEPTED))
+    not_stored = Outcome(int(Cause.NO_RESOURCES))
+    refusal_reasons = ("address", "crowded")
 
-    def replay(self, transfer: Transfer, received: int) -> str:
-        """Bill a packet on the operator's word. Returns why not, if it still cannot be."""
-        if transfer.refusal is not None:
-            return transfer.refusal.reason
-        self._post(transfer, books.RECEIVED, received)
-        if self._seen([transfer]):
-            self._post(transfer, books.REPEATS, received)
-        else:
-            self._new.append(transfer.digest)
-            self._accept(transfer, received)
-        return ""
+    def read(self, messages: Sequence[bytes], peer: str, now: int) -> list[Arrival]:
+        return [Transfer.read(Message.parse(raw), peer) for raw in messages]
 
-    def save(self) -> None:
-        insert = self._database.insert
-        insert(
-            "INSERT INTO senders VALUES (...)"
-            " ON CONFLICT (sender) DO UPDATE SET position = excluded.position",
-            [(name, sender.position) for name, sender in self._senders.items()],
-        )
-        insert(
-            "INSERT INTO slots VALUES (...) ON CONFLICT (sender, number) DO UPDATE SET"
-            " position = excluded.position, digest = excluded.digest, time = excluded.time,"
-            " diverted = excluded.diverted, fate = excluded.fate",
-            [
-                (name, number, slot.position, slot.digest, slot.time, slot.diverted, int(slot.fate))
-                for name, sender in self._senders.items()
-                for number, slot in sender.slots.items()
-            ],
-        )
-        rows = [(self._batch.now, digest) for digest in self._new]
-        insert("INSERT INTO packets (time, digest) VALUES (...)", rows)
+    def take(self, batch: Batch, arrivals: list[Arrival]) -> list[Outcome]:
+        return [Outcome(int(cause)) for cause in packets_of(batch).take(arrivals)]
 
-    def _load(self, transfers: list[Transfer]) -> None:
-        numbers: dict[str, set[int]] = defaultdict(set)
-        for transfer in transfers:
-            numbers[transfer.sender].update([transfer.message.sequence, *transfer.numbers])
-        seen = self._seen(transfers)
-        sql = "SELECT sender, position FROM senders WHERE sender IN (...)"
-        positions = {row[0]: row[1] for row in self._database.run_in(sql, sorted(numbers))}
-        for name, wanted in numbers.items():
-            rows = self._database.run_in(
-                "SELECT number, position, digest, time, diverted, fate FROM slots"
-                " WHERE sender = ? AND number IN (...)",
-                sorted(wanted),
-                name,
-            )
-            slots = {row[0]: Slot(row[1], row[2], row[3], row[4], Fate(row[5])) for row in rows}
-            self._senders[name] = Sender(positions.get(name, -1), slots, seen)
+    def answers(self, arrivals: list[Arrival], outcomes: list[Outcome]) -> list[bytes]:
+        return [a.response(o.code) for a, o in zip(arrivals, outcomes, strict=True)]
 
-    def _seen(self, transfers: list[Transfer]) -> set[bytes]:
-        sql = "SELECT digest FROM packets WHERE digest IN (...)"
-        return {digest for (digest,) in self._database.run_in(sql, [t.digest for t in transfers])}
+    def tick(self, batch: Batch) -> bool:
+        return batch.prune("packets", self.settings.retention.duplicates)
 
-    def _take(self, transfer: Transfer) -> int:
-        now = self._batch.now
-        if transfer.refusal is not None:
-            self._keep_packet(transfer, Kind.MALFORMED, transfer.refusal.reason)
-            return transfer.refusal.code
-        verdict = self._senders[transfer.sender].receive(transfer, now)
-        if verdict.action == Action.QUARANTINE:
-            self._keep_packet(transfer, Kind.DENIED, "a test packet was told that it never came")
-            return verdict.cause
-        self._post(transfer, books.RECEIVED, now)
-        if verdict.action == Action.REPEAT:
-            self._post(transfer, books.REPEATS, now)
-        elif verdict.action == Action.ACCEPT:
-            self._new.append(transfer.digest)
-            self._accept(transfer, now)
-        elif verdict.action == Action.HOLD:
-            self._new.append(transfer.digest)
-            self._hold(transfer)
-        self.resolve(verdict.release, Command.RELEASE)
-        self.resolve(verdict.cancel, Command.CANCEL)
-        return verdict.cause
+    def replay(self, batch: Batch, item: Item) -> str:
+        if item.form != packets.PACKET:
+            return item.reason
+        [transfer] = self.read([item.raw], item.peer, item.time)
+        return packets_of(batch).replay(transfer, item.time)
 
-    def _accept(self, transfer: Transfer, received: int) -> None:
-        self._batch.add_records(
-            transfer.records, transfer.release, transfer.sender, transfer.digest
-        )
-        for name, amount in transfer.amounts.items():
-            self._account(transfer, name, received).post(books.ACCEPTED, amount)
-        for index, (reason, record) in enumerate(transfer.not_ber):
-            digest = transfer.digest + index.to_bytes(2)
-            self._keep(transfer, received, digest, Form.RECORD, 1, Kind.MALFORMED, reason, record)
+    def unsettled(self, database: Database) -> Iterator[Unsettled]:
+        for id, time, transfer in packets.held(database):
+            yield Unsettled(books.HELD, id, transfer.sender, time, packets.amounts_of(transfer))
 
-    def _hold(self, transfer: Transfer) -> None:
-        message, now = transfer.message, self._batch.now
-        if self._database.run("SELECT 1 FROM held WHERE digest = ?", transfer.digest):
-            self._post(transfer, books.REPEATS, now)
-            return
-        row = (transfer.digest, now, transfer.sender, message.sequence, message.raw)
-        self._database.insert("INSERT INTO held VALUES (...)", [row])
-        self._post(transfer, books.HELD, now)
+    def show(self, item: Item) -> dict[str, Any]:
+        octets = {"octets": item.raw.hex()}
+        if item.form != packets.PACKET:
+            return octets
+        [transfer] = self.read([item.raw], item.peer, item.time)
+        records = [values.decode(record, transfer.release) for _, record in transfer.records]
+        return {
+            "sequence": transfer.message.sequence,
+            **({"records": records} if records else octets),
+        }
 
-    def resolve(self, digests: list[bytes], command: Command) -> None:
-        sql = "SELECT time, sender, raw FROM held WHERE digest = ?"
-        for digest in digests:
-            for received, sender, raw in self._database.run(sql, digest):
-                self._database.run("DELETE FROM held WHERE digest = ?", digest)
-                transfer = Transfer.read(Message.parse(raw), sender)
-                self._post(transfer, books.HELD, received, times=-1)
-                if command == Command.RELEASE:
-                    self._accept(transfer, received)
-                else:
-                    self._post(transfer, books.CANCELLED, received)
+    def concerns(self, raw: bytes, subject: Subject) -> bool:
+        return subject.may_be_in(raw)
 
-    def _keep_packet(self, transfer: Transfer, kind: Kind, reason: str) -> None:
-        """A packet that cannot be read counts as one record."""
-        now = self._batch.now
-        count = max(len(transfer.records) + len(transfer.not_ber), 1)
-        self._account(transfer, "", now).post(books.RECEIVED, Amount(count))
-        raw = transfer.message.raw
-        self._keep(transfer, now, transfer.digest, Form.PACKET, count, kind, reason, raw)
 
-    def _keep(
-        self,
-        transfer: Transfer,
-        received: int,
-        digest: bytes,
-        form: Form,
-        count: int,
-        kind: Kind,
-        reason: str,
-        raw: bytes,
-    ) -> None:
-        if digest in self._batch.kept or quarantine.known(self._database, [digest]):
-            self._account(transfer, "", received).post(books.REPEATS, Amount(count))
-        else:
-            peer = transfer.sender
-            self._batch.keep(
-                Item(digest, received, form, peer, peer, "", Amount(count), kind, reason, raw)
-            )
-
-    def _account(self, transfer: Transfer, record_type: str, time: int) -> books.Account:
-        return self._batch.books.account(time, books.GA, transfer.sender, record_type)
-
-    def _post(self, transfer: Transfer, outcome: str, time: int, times: int = 1) -> None:
-        for name, amount in transfer.amounts.items():
-            self._account(transfer, name, time).post(outcome, amount, times)
-        if transfer.not_ber:
-            self._account(transfer, "", time).post(outcome, Amount(len(transfer.not_ber)), times)
+def packets_of(batch: Batch) -> Packets:
+    taken: Packets = batch.join(Packets)
+    return taken

@@ -1,10 +1,9 @@
-"""From a node's spool into the ledger of its own CDF."""
+"""Moves requests from a node's spool into the ledger of its own CDF, with no Rf between."""
 
-from celltally.charging.rf.request import Request
+from celltally.charging.rf.request import RF
 from celltally.collector.ledger import waiting_records
 from celltally.collector.ledger.ledger import Ledger
 from celltally.senders.spool import Spool
-from celltally.wire.diameter import Message
 
 _BATCH = 256
 _BACKLOG = 4 << 20  # Octets of records that may wait in the ledger for a peer or for billing.
@@ -18,8 +17,8 @@ def take(spool: Spool, ledger: Ledger, now: int) -> list[bytes]:
     rows = spool.first(_BATCH)
     if not rows or _is_behind(ledger, min(spool.limit, _BACKLOG)):
         return []
-    oid = ledger.settings.records.extension_oid
-    ledger.take([Request(Message(data), "local", oid, now).read() for _, data in rows], [], now)
+    requests = ledger.intakes[RF].read([data for _, data in rows], "local", now)
+    ledger.take({RF: requests}, now)
     with spool.database.transaction():
         spool.remove([id for id, _ in rows])
     return [data for _, data in rows]

@@ -5,17 +5,14 @@ accepted = open + waiting + filed
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
-from celltally.charging.cdf.session import Session
-from celltally.collector.intake import held
-from celltally.collector.ledger import books, files, quarantine
+from celltally.collector.ledger import books, quarantine, waiting_records
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.ledger.seam import Unsettled
 from celltally.records.record_type import Amount
-from celltally.storage.database import Database, scan
-
-OPEN = "open"
-WAITING = "waiting"
+from celltally.storage.database import Database
 
 _OF_RECEIVED = (
     books.REPEATS,
@@ -25,10 +22,12 @@ _OF_RECEIVED = (
     books.CANCELLED,
     books.ACCEPTED,
 )
-_OF_ACCEPTED = (OPEN, WAITING, books.FILED)
+_OF_ACCEPTED = (books.OPEN, books.WAITING, books.FILED)
 
 
 class AccountName(NamedTuple):
+    """The books have an account for each of these."""
+
     interface: str
     node: str
     record_type: str
@@ -56,9 +55,10 @@ class Balance(defaultdict[str, Amount]):
 
 
 def balances(
-    database: Database, visit: Callable[[bytes, Session], None] = lambda *_: None
+    ledger: Ledger, visit: Callable[[Unsettled], None] = lambda _: None
 ) -> dict[AccountName, Balance]:
-    """`visit` is shown each open session on the way, since there may be millions."""
+    """Every account's amounts. `visit` is shown what is open or held, as there may be millions."""
+    database = ledger.database
     found: dict[AccountName, Balance] = defaultdict(Balance)
 
     def add(interface: str, node: str, record_type: str, outcome: str, amount: Amount) -> None:
@@ -71,18 +71,14 @@ def balances(
                 add(interface, node, record_type, outcome, books.load_amount(amount))
         for item in quarantine.kept(database):
             add(item.interface, item.node, item.record_type, books.QUARANTINED, item.amount)
-        for _, _, transfer in held.packets(database):
-            for name, amount in transfer.amounts.items():
-                add(books.GA, transfer.sender, name, books.HELD, amount)
-            if transfer.not_ber:
-                add(books.GA, transfer.sender, "", books.HELD, Amount(len(transfer.not_ber)))
-        for session_id, session in open_sessions(database):
-            assert session.record_type is not None
-            add(books.RF, session.origin, session.record_type.name, OPEN, session.open_amount())
-            visit(session_id, session)
-        for record in files.all_waiting(database):
+        for interface, intake in ledger.intakes.items():
+            for unsettled in intake.unsettled(database):
+                for name, amount in unsettled.amounts.items():
+                    add(interface, unsettled.node, name, unsettled.state, amount)
+                visit(unsettled)
+        for record in waiting_records.each(database):
             name, amount = record.measure()
-            add(record.interface, record.node, name, WAITING, amount)
+            add(record.interface, record.node, name, books.WAITING, amount)
     return dict(found)
 
 
@@ -93,10 +89,3 @@ def daily(database: Database) -> dict[tuple[int, AccountName], Balance]:
     for day, *name, outcome, amount in database.run(sql):
         found[day, AccountName(*name)][outcome] = books.load_amount(amount)
     return dict(found)
-
-
-def open_sessions(database: Database) -> Iterator[tuple[bytes, Session]]:
-    for session_id, state in scan(database, "sessions", "session_id, state", b""):
-        session = Session.load(state)
-        if session.is_open():
-            yield session_id, session

@@ -8,9 +8,6 @@ from typing import Final
 from celltally.records.record_type import Amount
 from celltally.storage.database import Database, Row
 
-RF: Final = "rf"  # Counted in requests.
-GA: Final = "ga"  # Counted in records.
-
 # Outcomes. A move between two of them is booked on the day of the first.
 RECEIVED: Final = "received"
 REPEATS: Final = "repeats"
@@ -20,6 +17,9 @@ HELD: Final = "held"
 CANCELLED: Final = "cancelled"
 ACCEPTED: Final = "accepted"
 FILED: Final = "filed"  # Booked on the day of the file.
+# These two are never booked: they are counted afresh from what the store holds.
+OPEN: Final = "open"
+WAITING: Final = "waiting"
 
 DAY: Final = 86400
 
@@ -99,3 +99,8 @@ class Books:
             [(day, node, warning, count) for (node, warning), count in self._warnings.items()],
         )
         return [": ".join(key) for key in self._warnings if key not in said]
+
+
+def is_used(database: Database) -> bool:
+    """Whether anything has ever been received."""
+    return bool(database.run("SELECT 1 FROM tallies LIMIT 1"))

@@ -1,9 +1,8 @@
 """How far each published file has got: to each destination, and out of the archive."""
 
-from collections.abc import Collection
 from enum import IntEnum
 
-from celltally.collector.ledger import files
+from celltally.collector.ledger import files, meta
 from celltally.collector.ledger.files import File
 from celltally.storage.database import Database
 
@@ -22,7 +21,7 @@ def pending(database: Database, destination: str, most: int) -> list[tuple[File,
         f"SELECT {files.FILE_COLUMNS}, coalesce(progress, 0) FROM files LEFT JOIN deliveries"
         " ON file = id AND destination = ? WHERE owner = ? AND published = 1 AND removed = 0"
         " AND coalesce(progress, 0) < 2 ORDER BY id LIMIT ?",
-        *(destination, files.owner(database), most),
+        *(destination, meta.owner(database), most),
     )
     return [(File._make(row[:-1]), Progress(row[-1])) for row in rows]
 
@@ -50,11 +49,4 @@ def older_than(database: Database, time: int) -> list[File]:
         f"SELECT {files.FILE_COLUMNS} FROM files"
         " WHERE owner = ? AND published = 1 AND removed = 0 AND time < ? ORDER BY id"
     )
-    return [File._make(row) for row in database.run(sql, files.owner(database), time)]
-
-
-def mark_removed(database: Database, removed: Collection[File]) -> None:
-    with database.transaction():
-        for file in removed:
-            sql = "UPDATE files SET removed = 1 WHERE stream = ? AND sequence = ?"
-            database.run(sql, file.stream, file.sequence)
+    return [File._make(row) for row in database.run(sql, meta.owner(database), time)]

@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from celltally.collector.ledger import books, files, quarantine
+from celltally.collector.ledger import books, meta, quarantine
 from celltally.storage.database import Database
 
 
 @dataclass(frozen=True)
 class Gauges:
+    """What is waiting, held, quarantined or undelivered at one moment."""
+
     waiting: int
     waiting_age: int
     held: int
@@ -35,5 +37,5 @@ def read(database: Database, destinations: Iterable[str], now: int) -> Gauges:
         files=one("SELECT count(*) FROM files WHERE published = 1"),
         warnings=one("SELECT sum(count) FROM warnings WHERE day = ?", now // books.DAY),
         quarantined={kind.value: one(kept, kind.value) for kind in quarantine.Kind},
-        undelivered={name: one(undelivered, name, files.owner(database)) for name in destinations},
+        undelivered={name: one(undelivered, name, meta.owner(database)) for name in destinations},
     )

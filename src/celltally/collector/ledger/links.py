@@ -11,6 +11,7 @@ from celltally.storage.database import Database
 class Stored(NamedTuple):
     """A request. It went into its session's records from `first_part` to `last_part`."""
 
+    interface: str
     time: int
     session_id: bytes
     first_part: int
@@ -19,18 +20,22 @@ class Stored(NamedTuple):
 
 
 class Filed(NamedTuple):
+    """Where a record is."""
+
     stream: str
     name: str
     position: int  # In the file, from 1.
 
 
-def requests_holding(database: Database, octets: bytes, since: int, most: int) -> list[Stored]:
-    """The latest ones. This reads the whole table: an index would cost every request a write."""
+def requests_holding(
+    database: Database, interface: str, octets: bytes, since: int, most: int
+) -> list[Stored]:
+    """The latest requests with these octets. It reads the whole table: an index would slow intake."""
     sql = (
-        f"SELECT {', '.join(Stored._fields)} FROM requests WHERE time >= ? AND instr(raw, ?) > 0"
-        " ORDER BY id DESC LIMIT ?"
+        f"SELECT {', '.join(Stored._fields)} FROM requests WHERE interface = ? AND time >= ?"
+        " AND instr(raw, ?) > 0 ORDER BY id DESC LIMIT ?"
     )
-    return [Stored._make(row) for row in database.run(sql, since, octets, most)]
+    return [Stored._make(row) for row in database.run(sql, interface, since, octets, most)]
 
 
 def requests_of(database: Database, session_ids: Sequence[bytes], since: int) -> list[Stored]:

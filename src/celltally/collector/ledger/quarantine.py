@@ -9,13 +9,9 @@ from celltally.records.record_type import Amount
 from celltally.storage.database import Database, Row
 
 
-class Form(StrEnum):
-    REQUEST = "request"  # A Diameter request.
-    PACKET = "packet"  # A whole Ga message.
-    RECORD = "record"  # One record out of a Ga message.
-
-
 class Kind(StrEnum):
+    """Why an item is kept. The values are stored."""
+
     MALFORMED = "malformed"
     NO_TABLE = "no-table"
     REUSED_ID = "reused-id"
@@ -24,6 +20,8 @@ class Kind(StrEnum):
 
 
 class State(StrEnum):
+    """What has become of an item. The values are stored."""
+
     KEPT = "kept"
     REPLAYED = "replayed"
     DROPPED = "dropped"
@@ -31,9 +29,12 @@ class State(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Item:
+    """One quarantined message or record."""
+
     digest: bytes
     time: int
-    form: Form
+    interface: str
+    form: str  # What `raw` is, in its intake's words: a request, a packet, a record.
     peer: str
     node: str
     record_type: str
@@ -43,12 +44,8 @@ class Item:
     raw: bytes
     id: int = 0
 
-    @property
-    def interface(self) -> str:
-        return books.RF if self.form == Form.REQUEST else books.GA
 
-
-_COLUMNS = "digest, time, form, peer, node, record_type, amount, kind, reason, raw"
+_COLUMNS = "digest, time, interface, form, peer, node, record_type, amount, kind, reason, raw"
 _PAGE = 100
 
 
@@ -61,7 +58,7 @@ def known(database: Database, digests: Sequence[bytes]) -> set[bytes]:
 
 def add(database: Database, items: Sequence[Item]) -> None:
     rows = [
-        (i.digest, i.time, i.form.value, i.peer, i.node, i.record_type, books.dump_amount(i.amount),
+        (i.digest, i.time, i.interface, i.form, i.peer, i.node, i.record_type, books.dump_amount(i.amount),
          i.kind.value, i.reason, i.raw, State.KEPT.value)
         for i in items
     ]  # fmt: skip
@@ -96,6 +93,6 @@ def dropped(database: Database) -> list[tuple[Item, str]]:
 
 
 def _item(row: Row) -> Item:
-    digest, time, form, peer, node, record_type, amount, kind, *rest = row
+    digest, time, interface, form, peer, node, record_type, amount, kind, *rest = row
     amount = books.load_amount(amount)
-    return Item(digest, time, Form(form), peer, node, record_type, amount, Kind(kind), *rest)
+    return Item(digest, time, interface, form, peer, node, record_type, amount, Kind(kind), *rest)

@@ -6,20 +6,20 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from celltally.charging.cdf.session import Session
-from celltally.collector.intake import held
-from celltally.collector.ledger import balance, books, files
+from celltally.collector.ledger import balance, batch, books, files, meta, waiting_records
 from celltally.collector.ledger.balance import AccountName, Balance
 from celltally.collector.ledger.files import File, Listed
 from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.ledger.seam import Unsettled
 from celltally.collector.outputs import archive
+from celltally.collector.outputs.folders import Folders
 from celltally.records.catalogue import BY_NUMBER
 from celltally.records.record_type import Amount
 from celltally.text import counted, printable, rfc3339
 
 OUTCOMES = [
     books.RECEIVED, books.REPEATS, books.QUARANTINED, books.DROPPED, books.HELD, books.CANCELLED,
-    books.ACCEPTED, balance.OPEN, balance.WAITING, books.FILED,
+    books.ACCEPTED, books.OPEN, books.WAITING, books.FILED,
 ]  # fmt: skip
 MEASURES = ["count", "uplink", "downlink", "service_uplink", "service_downlink"]
 
@@ -85,23 +85,25 @@ def _row(name: AccountName, amounts: Balance, outcomes: list[str]) -> dict[str, 
 
 class _Audit:
     def __init__(self, ledger: Ledger, now: int) -> None:
+        self._ledger = ledger
         self._database = ledger.database
         self._settings = ledger.settings
         self._now = now
         self._findings = Findings()
         self._old_sessions = 0
+        self._held: dict[str, list[int]] = defaultdict(list)  # Since when, by sender.
         self._numbers: dict[bytes, Runs] = defaultdict(Runs)  # By recording node.
         self._checked = self._elsewhere = 0
 
     def run(self) -> dict[str, Any]:
         with self._database.snapshot():
-            balances = balance.balances(self._database, self._look_at_session)
+            balances = balance.balances(self._ledger, self._look_at)
             days = balance.daily(self._database)
             listed = list(files.all_files(self._database))
-            own_nodes = {node for (node,) in self._database.run("SELECT node FROM local_sequences")}
-            for waiting in files.all_waiting(self._database):
+            own_nodes = set(batch.recording_nodes(self._database))
+            for waiting in waiting_records.each(self._database):
                 self._note_number(waiting.record, waiting.record_type)
-            self._look_at_held()
+        self._note_held()
         self._check_books(balances, days, listed)
         for entry in listed:
             self._check_file(entry)
@@ -123,20 +125,17 @@ class _Audit:
             ],
         }
 
-    def _look_at_session(self, session_id: bytes, session: Session) -> None:
-        if self._now - session.began >= self._settings.alarms.session_age:
+    def _look_at(self, unsettled: Unsettled) -> None:
+        if unsettled.state == books.HELD:
+            self._held[unsettled.node].append(unsettled.since)
+        elif self._now - unsettled.since >= self._settings.alarms.session_age:
             self._old_sessions += 1
             if self._old_sessions <= _NAMED:
-                detail = f"its record has been open since {rfc3339(session.began)}"
-                self._findings.add(
-                    False, "open-too-long", session_id.decode(errors="replace"), detail
-                )
+                detail = f"its record has been open since {rfc3339(unsettled.since)}"
+                self._findings.add(False, "open-too-long", unsettled.name, detail)
 
-    def _look_at_held(self) -> None:
-        times: dict[str, list[int]] = defaultdict(list)
-        for packet in held.packets(self._database):
-            times[packet.transfer.sender].append(packet.time)
-        for sender, since in times.items():
+    def _note_held(self) -> None:
+        for sender, since in self._held.items():
             detail = (
                 f"{counted(len(since), 'packet')} still held, the first since {rfc3339(min(since))}"
             )
@@ -169,21 +168,21 @@ class _Audit:
                 self._findings.add(True, "unbalanced", record_type, detail)
 
     def _check_file(self, entry: Listed) -> None:
-        file, data = entry.file, self._settings.data
-        copy = data / "archive" / file.stream / file.name
+        file, folders = entry.file, Folders.of(self._settings.data)
+        copy = folders.archive / file.stream / file.name
         if entry.removed:
             return
         if not entry.published:
-            if self._now - file.time > _STUCK_AFTER or file.owner != files.owner(self._database):
+            if self._now - file.time > _STUCK_AFTER or file.owner != meta.owner(self._database):
                 detail = f"it is ready, and waits for collector {file.owner} to publish it"
                 self._findings.add(False, "unpublished", file.name, detail)
             self._elsewhere += 1
             return
-        if file.owner != files.owner(self._database) and not copy.exists():
+        if file.owner != meta.owner(self._database) and not copy.exists():
             self._elsewhere += 1
             return
         self._checked += 1
-        original = self._intact(file, data / "out" / file.stream / file.name, required=False)
+        original = self._intact(file, folders.out / file.stream / file.name, required=False)
         content = self._intact(file, copy, required=True) or original
         if content:
             self._check_records(entry, content)
@@ -192,8 +191,8 @@ class _Audit:
         try:
             content = path.read_bytes()
         except FileNotFoundError:
-            sql = "SELECT removed FROM files WHERE stream = ? AND sequence = ?"
-            if required and not self._database.run(sql, file.stream, file.sequence)[0][0]:
+            listed = files.named(self._database, file.name)  # Retention may just have been here.
+            if required and listed and not listed.removed:
                 self._findings.add(True, "missing-copy", path, "the archive has no copy of it")
             return None
         except OSError as error:

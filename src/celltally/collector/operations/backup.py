@@ -8,17 +8,27 @@ from contextlib import closing
 from hashlib import sha256
 from pathlib import Path
 
-from celltally.charging.cdf.session import Session
+from celltally.charging.cdf import stored_session
 from celltally.collector import data_folder
-from celltally.collector.ledger import balance, books, deliveries, files, waiting_records
+from celltally.collector.formats import LEDGER
+from celltally.collector.intake import sessions
+from celltally.collector.ledger import (
+    batch,
+    books,
+    deliveries,
+    files,
+    meta,
+    waiting_records,
+)
 from celltally.collector.ledger.books import Books
 from celltally.collector.ledger.files import File
 from celltally.collector.outputs import archive
+from celltally.collector.outputs.folders import Folders
 from celltally.errors import UsageError
 from celltally.records.record_type import RecordType
 from celltally.settings import Settings
 from celltally.storage.database import Database
-from celltally.storage.filesystem import FileSystem
+from celltally.storage.filesystem import FileSystem, replacing
 from celltally.storage.sqlite import Sqlite
 from celltally.wire.cdr_file import FileHeader
 
@@ -30,18 +40,13 @@ def back_up(database: Database, target: Path) -> None:
         )
     if target.exists():
         raise UsageError(str(target), "it is there already", "give a new name")
-    fs, draft = FileSystem(), target.with_name(f".{target.name}.part")
-    try:
-        fs.remove(draft)
-        fs.write(draft, b"")
-    except OSError as error:
-        raise UsageError(
-            str(target), f"cannot be written: {error.strerror}", "give another"
-        ) from None
-    database.run("VACUUM INTO CAST(? AS TEXT)", bytes(draft))  # A name need not be UTF-8.
-    fs.sync(draft)
-    fs.rename(draft, target)
-    fs.sync(target.parent)
+    with replacing(target) as draft:
+        try:
+            FileSystem().write(draft, b"")
+        except OSError as error:
+            cause = f"cannot be written: {error.strerror}"
+            raise UsageError(str(target), cause, "give another") from None
+        database.run("VACUUM INTO CAST(? AS TEXT)", bytes(draft))  # A name need not be UTF-8.
 
 
 def restore(source: Path, settings: Settings, now: int) -> list[File]:
@@ -59,7 +64,7 @@ def restore(source: Path, settings: Settings, now: int) -> list[File]:
         fs.write(draft, b"")
         shutil.copyfile(source, draft)
         (settings.data / "staging").mkdir(0o750, exist_ok=True)
-        with closing(Sqlite(draft)) as database:
+        with closing(Sqlite(draft, LEDGER)) as database:
             with database.transaction():
                 _CatchUp(database, now).run(settings.data)
             doubtful = _presume_delivered(database, settings)
@@ -85,11 +90,11 @@ class _CatchUp:
         self._database = database
         self._now = now
         self._books = Books(database)
-        self._waiting = {waiting.record: waiting for waiting in files.all_waiting(database)}
-        self._last = {row[0]: row[1] for row in database.run("SELECT * FROM local_sequences")}
+        self._waiting = {waiting.record: waiting for waiting in waiting_records.each(database)}
+        self._last = batch.recording_nodes(database)
         self._open = {
             _bearer(session.record_type, session.contents): session_id
-            for session_id, session in balance.open_sessions(database)
+            for session_id, session in sessions.open_sessions(database)
             if session.record_type
         }
 
@@ -99,7 +104,7 @@ class _CatchUp:
             header = FileHeader.parse(content)
             file = File(
                 int(path.stat().st_mtime), stream, header.sequence, path.name, header.count,
-                len(content), sha256(content).digest(), "", "", files.owner(self._database),
+                len(content), sha256(content).digest(), "", "", meta.owner(self._database),
             )  # fmt: skip
             self._database.insert(
                 f"INSERT INTO files ({files.FILE_COLUMNS}, totals, published) VALUES (...)",
@@ -117,8 +122,8 @@ class _CatchUp:
 
     def _newer_files(self, data: Path) -> Iterator[tuple[str, Path]]:
         found = []
-        for path in (data / "archive").rglob("*_-_*_-_*"):
-            stream = os.path.relpath(path.parent, data / "archive").removeprefix(".")
+        for path in Folders.of(data).archive.rglob("*_-_*_-_*"):
+            stream = os.path.relpath(path.parent, Folders.of(data).archive).removeprefix(".")
             count = re.search(r"_-_([0-9]+)\.", path.name)
             if count and int(count[1]) >= files.next_sequence(self._database, stream):
                 found.append((stream, int(count[1]), path))
@@ -135,15 +140,19 @@ class _CatchUp:
         [(state,)] = self._database.run(
             "SELECT state FROM sessions WHERE session_id = ?", session_id
         )
-        session = Session.load(state)
+        session = stored_session.load(state)
         sequence = int.from_bytes(contents.get(record_type.record_sequence, b"\1"))
         if session.is_open() and sequence > session.sequence:
-            account = self._books.account(self._now, books.RF, session.origin, record_type.name)
+            account = self._books.account(
+                self._now, session.interface, session.origin, record_type.name
+            )
             account.post(books.FILED, session.open_amount())
             session.abandon(self._now)  # Its record is the one in hand.
         session.sequence = max(session.sequence, sequence)
         self._database.run(
-            "UPDATE sessions SET state = ? WHERE session_id = ?", session.dump(), session_id
+            "UPDATE sessions SET state = ? WHERE session_id = ?",
+            stored_session.dump(session),
+            session_id,
         )
 
 

@@ -1,6 +1,6 @@
 """Moving a ledger from SQLite into PostgreSQL."""
 
-from celltally.collector.ledger import files, schema
+from celltally.collector.ledger import books, meta
 from celltally.errors import UsageError
 from celltally.storage.database import Database
 
@@ -12,18 +12,16 @@ def migrate(source: Database, target: Database) -> dict[str, int]:
 
     The source is retired first, so that there is never a moment with two ledgers in service.
     """
-    is_done = files.ledger_id(target) == files.ledger_id(source)
+    is_done = meta.ledger_id(target) == meta.ledger_id(source)
     with target.transaction():
-        if not is_done and target.run("SELECT 1 FROM tallies LIMIT 1"):
+        if not is_done and books.is_used(target):
             raise UsageError(target.place, "it already holds a ledger", "give an empty database")
         with source.transaction():
-            source.run(
-                "INSERT INTO meta VALUES ('moved_to', ?) ON CONFLICT DO NOTHING", target.place
-            )
+            meta.put(source, "moved_to", meta.get(source, "moved_to") or target.place)
         if is_done:
             return {}
         target.run("SET LOCAL idle_in_transaction_session_timeout = '10min'")
-        counts = {table: _copy(source, target, table) for table in schema.TABLE_NAMES}
+        counts = {table: _copy(source, target, table) for table in source.tables()}
         target.run("DELETE FROM meta WHERE name = 'moved_to'")
         for table in ("requests", "packets", "files", "quarantine"):
             target.run(f"SELECT setval({_sequence(table)}, max(id)) FROM {table}")

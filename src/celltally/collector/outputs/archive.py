@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from celltally.charging.ga.transfer import filing_number
+from celltally.collector.outputs.folders import Folders
 from celltally.records.catalogue import BY_NUMBER
 from celltally.records.record_type import RecordType
 from celltally.toolbox.files import framing
@@ -13,9 +14,9 @@ from celltally.wire import ber
 
 def content(data: Path, stream: str, name: str) -> bytes | None:
     """The archive's copy, or failing that the file itself."""
-    for top in ("archive", "out"):
+    for top in reversed(Folders.of(data)):
         try:
-            return (data / top / stream / name).read_bytes()
+            return (top / stream / name).read_bytes()
         except OSError:
             continue
     return None

@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from celltally.collector.ledger import files, waiting_records
+from celltally.collector.ledger import meta, waiting_records
 from celltally.errors import StorageError, UsageError
 from celltally.records import values
 from celltally.storage.database import Database
@@ -25,7 +25,7 @@ def feed(database: Database, take: Take, now: int) -> int:
     A record leaves the ledger after `take` returns. So a crash between the two hands it over again,
     under the same `_id`.
     """
-    ledger, count = files.ledger_id(database), 0
+    ledger, count = meta.ledger_id(database), 0
     while batch := [waiting for _, waiting in waiting_records.oldest(database, _BATCH)]:
         take([{"_id": f"{ledger}-{w.id}", **values.decode(w.record)} for w in batch])
         with database.transaction():

@@ -7,8 +7,6 @@ is durable: the records stay in the store until their file is ready.
 
 from __future__ import annotations
 
-from typing import Final
-
 from celltally.records import catalogue
 from celltally.records.record_type import Amount
 from celltally.settings import Settings
@@ -17,13 +15,9 @@ from celltally.wire import cdr_file
 from celltally.wire.cdr_file import CDR_HEADER_SIZE, HEADER_SIZE, Closure
 from celltally.wire.release import Release
 
-COLUMNS: Final = (
-    "id, time, stream, edition, interface, node, record_type, inputs, source, part, record"
-)
-
 
 class OpenFile:
-    """The records of one stream and one release, from `first_id` to `last_id`."""
+    """A file in the making: the records of one stream and one release, from `first_id` to `last_id`."""
 
     def __init__(self, stream: str, edition: int, first_id: int, opened: int) -> None:
         self.stream = stream
@@ -64,6 +58,8 @@ class OpenFile:
 
 
 class OpenFiles:
+    """The files that are being filled: one for each stream and release."""
+
     def __init__(self, settings: Settings) -> None:
         self.last_id = 0
         self.open: dict[tuple[str, int], OpenFile] = {}
@@ -73,49 +69,52 @@ class OpenFiles:
         self._age_limit: int = settings.files.age_limit
 
     def add(self, rows: list[Row]) -> list[tuple[OpenFile, Closure]]:
-        """Take rows of COLUMNS, in order. Returns the lanes that they fill."""
+        """Take rows of `waiting_records.pages_after`, in order. Returns the files that they fill."""
         full: list[tuple[OpenFile, Closure]] = []
         for row in rows:
             id, time, stream, edition, interface, node, number, inputs, source, part, record = row
-            lane = self.open.get((stream, edition))
-            if lane is not None and lane.size + CDR_HEADER_SIZE + len(record) > self._size_limit:
-                full.append(self._close(lane, Closure.SIZE_LIMIT))
-                lane = None
-            if lane is None:
-                lane = self.open[stream, edition] = OpenFile(stream, edition, id, time)
-            amount = lane.amounts.get((interface, node, number))
+            open_file = self.open.get((stream, edition))
+            if (
+                open_file is not None
+                and open_file.size + CDR_HEADER_SIZE + len(record) > self._size_limit
+            ):
+                full.append(self._close(open_file, Closure.SIZE_LIMIT))
+                open_file = None
+            if open_file is None:
+                open_file = self.open[stream, edition] = OpenFile(stream, edition, id, time)
+            amount = open_file.amounts.get((interface, node, number))
             if amount is None:
-                amount = lane.amounts[interface, node, number] = Amount()
+                amount = open_file.amounts[interface, node, number] = Amount()
             amount.count += inputs
-            lane.add(number, record, amount)
-            lane.links.append((source, part))
-            lane.appended = time
-            lane.last_id = self.last_id = id
+            open_file.add(number, record, amount)
+            open_file.links.append((source, part))
+            open_file.appended = time
+            open_file.last_id = self.last_id = id
             self._editions[stream, interface, node] = edition
-            if len(lane.links) >= self._record_limit:
-                full.append(self._close(lane, Closure.COUNT_LIMIT))
-            elif lane.size >= self._size_limit:
-                full.append(self._close(lane, Closure.SIZE_LIMIT))
+            if len(open_file.links) >= self._record_limit:
+                full.append(self._close(open_file, Closure.COUNT_LIMIT))
+            elif open_file.size >= self._size_limit:
+                full.append(self._close(open_file, Closure.SIZE_LIMIT))
         return full
 
     def due(self, now: int, flush: Closure | None) -> list[tuple[OpenFile, Closure]]:
-        """The lanes to close though they are not full. With `flush`, that is all of them."""
+        """The files to close though they are not full. With `flush`, that is all of them."""
         due: list[tuple[OpenFile, Closure]] = []
-        for lane in list(self.open.values()):
-            if self._is_superseded(lane):
-                due.append(self._close(lane, Closure.RELEASE_CHANGE))
-            elif now - lane.opened >= self._age_limit:
-                due.append(self._close(lane, Closure.OPEN_TIME_LIMIT))
+        for open_file in list(self.open.values()):
+            if self._is_superseded(open_file):
+                due.append(self._close(open_file, Closure.RELEASE_CHANGE))
+            elif now - open_file.opened >= self._age_limit:
+                due.append(self._close(open_file, Closure.OPEN_TIME_LIMIT))
             elif flush is not None:
-                due.append(self._close(lane, flush))
+                due.append(self._close(open_file, flush))
         if not self.open:
             self._editions.clear()
         return due
 
-    def _is_superseded(self, lane: OpenFile) -> bool:
+    def _is_superseded(self, open_file: OpenFile) -> bool:
         """One of its senders has gone on to another release."""
-        latest = {self._editions[lane.stream, key[0], key[1]] for key in lane.amounts}
-        return latest != {lane.edition}
+        latest = {self._editions[open_file.stream, key[0], key[1]] for key in open_file.amounts}
+        return latest != {open_file.edition}
 
-    def _close(self, lane: OpenFile, closure: Closure) -> tuple[OpenFile, Closure]:
-        return self.open.pop((lane.stream, lane.edition)), closure
+    def _close(self, open_file: OpenFile, closure: Closure) -> tuple[OpenFile, Closure]:
+        return self.open.pop((open_file.stream, open_file.edition)), closure

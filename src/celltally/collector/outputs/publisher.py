@@ -12,8 +12,10 @@ from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
-from celltally.collector.ledger import files
+from celltally.collector.ledger import files, meta, waiting_records
 from celltally.collector.ledger.files import File
+from celltally.collector.ledger.waiting_records import Range
+from celltally.collector.outputs.folders import Folders
 from celltally.collector.outputs.open_files import OpenFile, OpenFiles
 from celltally.errors import StorageError
 from celltally.settings import Settings
@@ -29,7 +31,7 @@ _ADOPT_AFTER = 10  # Seconds.
 
 
 class Publisher:
-    """Only one may be at work on a data folder at a time; the caller sees to that."""
+    """Makes the CDR files of one data folder. The caller lets only one work there at a time."""
 
     def __init__(
         self, database: Database, settings: Settings, fs: FileSystem | None = None
@@ -38,9 +40,8 @@ class Publisher:
         self._settings = settings
         self._fs = fs or FileSystem()
         self._data = self._fs.resolve(settings.data)
-        self._out = self._data / "out"
-        self._archive = self._data / "archive"
-        self._owner = files.owner(database)
+        self._out, self._archive = Folders.of(self._data)
+        self._owner = meta.owner(database)
         self._open_files: OpenFiles | None = (
             None  # Kept between calls, so that a record is read once.
         )
@@ -53,8 +54,8 @@ class Publisher:
             while True:
                 self._remove_leftovers()
                 with suppress(files.Overtaken):
-                    for lane, closure in self._due(now, flush):
-                        published.append(self._finish(self._stage(lane, closure, now)))
+                    for open_file, closure in self._due(now, flush):
+                        published.append(self._finish(self._stage(open_file, closure, now)))
                     return published
         except OSError as error:
             cause = f"cannot publish files: {error.strerror}"
@@ -69,34 +70,37 @@ class Publisher:
 
     def _due(self, now: int, flush: Closure | None) -> Iterator[tuple[OpenFile, Closure]]:
         """Unless this runs to its end, the next call reads all waiting records afresh."""
-        lanes, self._open_files = self._open_files, None
-        if lanes is None or self._was_overtaken(lanes):
-            lanes = OpenFiles(self._settings)
-        for rows in files.waiting_after(self._database, lanes.last_id):
-            yield from lanes.add(rows)
-        yield from lanes.due(now, flush)
-        self._open_files = lanes
+        open_files, self._open_files = self._open_files, None
+        if open_files is None or self._was_overtaken(open_files):
+            open_files = OpenFiles(self._settings)
+        for rows in waiting_records.pages_after(self._database, open_files.last_id):
+            yield from open_files.add(rows)
+        yield from open_files.due(now, flush)
+        self._open_files = open_files
 
-    def _was_overtaken(self, lanes: OpenFiles) -> bool:
+    def _was_overtaken(self, open_files: OpenFiles) -> bool:
         """By `flush`, or by another collector."""
-        return not all(files.is_waiting(self._database, o.first_id) for o in lanes.open.values())
+        return not all(
+            waiting_records.is_waiting(self._database, o.first_id) for o in open_files.open.values()
+        )
 
-    def _stage(self, lane: OpenFile, closure: Closure, now: int) -> File:
-        sequence = files.next_sequence(self._database, lane.stream)
-        content = lane.encode(sequence, closure, self._settings.node.address)
+    def _stage(self, open_file: OpenFile, closure: Closure, now: int) -> File:
+        sequence = files.next_sequence(self._database, open_file.stream)
+        content = open_file.encode(sequence, closure, self._settings.node.address)
         file = File(
             time=now,
-            stream=lane.stream,
+            stream=open_file.stream,
             sequence=sequence,
-            name=self._free_name(lane.stream, sequence, now),
-            records=len(lane.links),
+            name=self._free_name(open_file.stream, sequence, now),
+            records=len(open_file.links),
             size=len(content),
             sha256=sha256(content).digest(),
             staged=self._write(self._out, content),
             staged_copy=self._write(self._archive, content),
             owner=self._owner,
         )
-        files.mark_ready(self._database, file, lane)
+        records = Range(open_file.first_id, open_file.last_id, open_file.stream, open_file.edition)
+        files.mark_ready(self._database, file, records, open_file.links, open_file.amounts)
         return file
 
     def _free_name(self, stream: str, sequence: int, now: int) -> str:

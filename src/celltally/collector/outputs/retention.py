@@ -1,7 +1,8 @@
 """Removes old files from the archive, but only those that have reached billing."""
 
-from celltally.collector.ledger import deliveries
+from celltally.collector.ledger import deliveries, files
 from celltally.collector.ledger.files import File
+from celltally.collector.outputs.folders import Folders
 from celltally.errors import StorageError
 from celltally.settings import Settings
 from celltally.storage.database import Database
@@ -20,10 +21,10 @@ def remove_delivered(database: Database, settings: Settings, now: int) -> bool:
                 done.append(file)
         # Marked first: a copy left over by a crash is harmless, and a missing one is an alarm.
         if done:
-            deliveries.mark_removed(database, done)
+            files.mark_removed(database, done)
         for file in done:
-            for top in ("out", "archive"):
-                (settings.data / top / file.stream / file.name).unlink(missing_ok=True)
+            for top in Folders.of(settings.data):
+                (top / file.stream / file.name).unlink(missing_ok=True)
     except OSError as error:
         raise StorageError(
             str(error.filename), f"cannot tidy: {error.strerror}", "check it"
@@ -35,5 +36,5 @@ def _is_delivered(database: Database, settings: Settings, file: File) -> bool:
     """Pushed to every destination; or, with none, taken from `out/`."""
     if settings.delivery:
         return deliveries.reached(database, file) >= settings.delivery.keys()
-    folder = settings.data / "out" / file.stream
+    folder = Folders.of(settings.data).out / file.stream
     return folder.is_dir() and not (folder / file.name).exists()

@@ -2,20 +2,21 @@
 
 import asyncio
 import logging
-import os
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 
-from celltally.collector import data_folder
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs import billing_feed
-from celltally.collector.outputs.forwarding import LedgerOutbox, stranded
+from celltally.collector.outputs.forwarding import LedgerOutbox
 from celltally.collector.outputs.publisher import Publisher
 from celltally.errors import StorageError
+from celltally.senders.ga_outbox import in_packets
 from celltally.senders.ga_worker import GaWorker
 from celltally.settings import Settings
+from celltally.storage.filesystem import FileSystem
+from celltally.storage.locks import locked
 from celltally.text import counted
 from celltally.wire.cdr_file import Closure
 
@@ -27,9 +28,9 @@ _LAST_CHANCE = 2.0  # Seconds of forwarding after the collector has stopped.
 
 @asynccontextmanager
 async def running(ledger: Ledger) -> AsyncIterator[None]:
-    """Entered before the collector listens, and left after its last `flush`."""
+    """Keep the output ready. Entered before the collector listens, and left after its last `flush`."""
     if not ledger.settings.output.cgf:
-        if left := stranded(ledger.database):
+        if left := in_packets(ledger.database):
             log.warning("%s wait for a CGF; set output.cgf again", counted(left, "record"))
         _taker(ledger.settings)  # A callback that cannot be loaded must stop the start.
         yield
@@ -41,11 +42,12 @@ async def running(ledger: Ledger) -> AsyncIterator[None]:
 
 
 class Outlet:
-    """For whoever publishes again and again. The collector and `flush` take turns at it."""
+    """Sends finished records to the output that is set. The collector and `flush` take turns."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, fs: FileSystem | None = None) -> None:
         self._ledger = ledger
-        self._publisher = Publisher(ledger.database, ledger.settings)
+        self._fs = fs
+        self._publisher = Publisher(ledger.database, ledger.settings, fs)
 
     def publish(self, now: int, flush: Closure | None = None) -> list[Path]:
         """Returns the new CDR files."""
@@ -53,7 +55,7 @@ class Outlet:
         if settings.output.cgf:
             return []
         with _locked(settings.data / "publisher.lock", wait=True):
-            if take := _taker(settings):
+            if take := _taker(settings, self._fs):
                 billing_feed.feed(self._ledger.database, take, now)
                 return []
             return self._publisher.publish(now, flush)
@@ -79,9 +81,9 @@ def forward(ledger: Ledger, timeout: float) -> int:
     return outbox.pending()
 
 
-def _taker(settings: Settings) -> billing_feed.Take | None:
+def _taker(settings: Settings, fs: FileSystem | None = None) -> billing_feed.Take | None:
     if settings.output.jsonl:
-        return billing_feed.JsonLines(settings.data / settings.output.jsonl)
+        return billing_feed.JsonLines(settings.data / settings.output.jsonl, fs)
     return billing_feed.callback(settings.output.callback) if settings.output.callback else None
 
 
@@ -96,15 +98,13 @@ def _forwarding(ledger: Ledger, wait: bool) -> Iterator[None]:
 
 @contextmanager
 def _locked(path: Path, wait: bool) -> Iterator[None]:
-    try:
-        lock = data_folder.take_lock(path, wait)
-    except BlockingIOError:
-        raise
-    except OSError as error:
-        raise StorageError(
-            str(path), f"cannot lock: {error.strerror}", "check the folder"
-        ) from None
-    try:
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locked(path, wait))
+        except BlockingIOError:
+            raise
+        except OSError as error:
+            raise StorageError(
+                str(path), f"cannot lock: {error.strerror}", "check the folder"
+            ) from None
         yield
-    finally:
-        os.close(lock)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import asyncssh
 
-from celltally.collector.ledger import deliveries, files
+from celltally.collector.ledger import deliveries, meta
 from celltally.collector.ledger.deliveries import Progress
 from celltally.collector.ledger.files import File
 from celltally.errors import DataError, UsageError
@@ -91,7 +91,7 @@ class Pusher:
     async def _deliver(self, sftp: asyncssh.SFTPClient, file: File, progress: Progress) -> None:
         """The publisher's own steps: a temporary name, a commit, and then the rename."""
         folder = posixpath.join(self._to.folder, file.stream)
-        ledger = await asyncio.to_thread(files.ledger_id, self._database)
+        ledger = await asyncio.to_thread(meta.ledger_id, self._database)
         temporary = posixpath.join(folder, f".{file.name}.{ledger}.part")
         final = posixpath.join(folder, file.name)
         if progress == Progress.NONE:

@@ -6,8 +6,8 @@ from itertools import cycle, islice
 
 from celltally.monitoring.memory import MonitoringMemory
 from celltally.monitoring.trigger import Trigger
-from celltally.settings import NodeSettings
 from celltally.settings.monitoring import ChargingNodeSettings, MonitoringSettings
+from celltally.settings.records import NodeSettings
 from celltally.simulation.back_end import REALM, Inlet
 from celltally.simulation.clock import Timer
 from celltally.simulation.monitoring.settings import FleetSettings

@@ -21,7 +21,7 @@ VOLUMES = ("uplink", "downlink", "secondary_uplink", "secondary_downlink")
 
 _DOWN_FOR = 5  # Seconds of an eNB's restart.
 _LAST_REPORT = 3 * (N3_REQUESTS + 1) * T3_RESPONSE  # Seconds for it to cross every hop.
-_WAREHOUSE_MB = 256
+_SCRATCH_MB = 256
 
 
 class Scripts:
@@ -127,7 +127,7 @@ def bill(world: World, devices: list[Device]) -> Bill:
 
 
 def correlated(world: World) -> list[dict[str, Any]]:
-    with scratch_database.scratch(_WAREHOUSE_MB) as scratch:
+    with scratch_database.scratch(_SCRATCH_MB) as scratch:
         result = totals.correlate(scratch, Reader([str(world.charging.folder)], _fail))
         return [dict(zip(result.columns, row, strict=True)) for row in result.rows()]
 

@@ -121,9 +121,6 @@ class ScratchDatabase:
             warn(f"other files: {counted(untold, 'duplicate record')}, counted once")
 
 
-Warehouse = ScratchDatabase  # For cli/queries.py.
-
-
 def _type(column: str) -> str:
     if column.endswith(("uplink", "downlink")):
         return "HUGEINT"  # One container may hold 64 bits.

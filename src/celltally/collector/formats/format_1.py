@@ -1,12 +1,9 @@
-"""The store's tables. Times are Unix seconds; amounts are text, as they can pass 64 bits."""
+"""Format 1: the first tables. Times are Unix seconds; amounts are text, as they can pass 64 bits."""
 
-import re
 import secrets
 
-from celltally.errors import UsageError
 from celltally.storage.database import Database
-
-FORMAT_VERSION = 1
+from celltally.storage.format import take
 
 _TABLES = """
 CREATE TABLE meta (name TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -70,21 +67,9 @@ CREATE TABLE warnings (
     day INTEGER, node TEXT, warning TEXT, count INTEGER, PRIMARY KEY (day, node, warning)
 ) WITHOUT ROWID
 """
-TABLE_NAMES = re.findall(r"CREATE TABLE (\w+)", _TABLES)
 
 
 def create(database: Database) -> None:
-    for statement in _TABLES.split(";\n"):
-        database.run(statement)
-    meta = [("format", str(FORMAT_VERSION)), ("ledger", secrets.token_hex(4)), ("starts", "0")]
+    take(_TABLES, database)
+    meta = [("format", "0"), ("ledger", secrets.token_hex(4)), ("starts", "0")]
     database.insert("INSERT INTO meta VALUES (...)", meta)
-
-
-def check_format(database: Database) -> None:
-    [(version,)] = database.run("SELECT value FROM meta WHERE name = 'format'")
-    if int(version) > FORMAT_VERSION:
-        raise UsageError(
-            database.place,
-            f"the store has format version {version}, and this celltally reads {FORMAT_VERSION}",
-            "upgrade celltally",
-        )

@@ -1,0 +1,86 @@
+"""The collector without sockets, threads or a clock: read, store, answer, tick and publish.
+
+The daemon, the simulator and the tests each drive it, and tell it the time.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.ledger.seam import Arrival, Outcome
+from celltally.collector.outputs.routing import Outlet
+from celltally.errors import StorageError
+from celltally.storage.committer import WhileSyncing
+from celltally.storage.filesystem import FileSystem
+from celltally.wire.cdr_file import Closure
+
+
+@dataclass(slots=True)
+class Parcel:
+    """Some messages from one peer, on their way through the collector."""
+
+    interface: str
+    peer: str
+    messages: Sequence[bytes]
+    arrivals: list[Arrival] = field(default_factory=list)  # Filled by `read`, unless given.
+    outcomes: list[Outcome] = field(default_factory=list)  # These two are filled by `store`.
+    answers: list[bytes] = field(default_factory=list)
+
+
+class Collector:
+    """One ledger with its outputs. An answer exists only once its request is on disk."""
+
+    def __init__(self, ledger: Ledger, fs: FileSystem | None = None) -> None:
+        self.ledger = ledger
+        self._outlet = Outlet(ledger, fs)
+
+    def read(self, parcel: Parcel, now: int) -> Parcel:
+        """Read a parcel's messages. This needs no store, so it may run during a commit."""
+        intake = self.ledger.intakes[parcel.interface]
+        parcel.arrivals = parcel.arrivals or intake.read(parcel.messages, parcel.peer, now)
+        return parcel
+
+    def store(
+        self, parcels: Sequence[Parcel], now: int, while_syncing: WhileSyncing = None
+    ) -> Exception | None:
+        """Store parcels that have been read, in one transaction, and make their answers.
+
+        What could not be stored is answered so that its sender keeps it. The cause is returned.
+        """
+        arrivals: dict[str, list[Arrival]] = defaultdict(list)
+        for parcel in parcels:
+            arrivals[parcel.interface] += parcel.arrivals
+        outcomes, failure = self._take(arrivals, now, while_syncing)
+        in_order = {name: iter(each) for name, each in outcomes.items()}
+        for parcel in parcels:
+            intake = self.ledger.intakes[parcel.interface]
+            parcel.outcomes = list(islice(in_order[parcel.interface], len(parcel.arrivals)))
+            parcel.answers = intake.answers(parcel.arrivals, parcel.outcomes)
+        return failure
+
+    def tick(self, now: int) -> bool:
+        """Take one step of timers and pruning. Returns whether there is more to do."""
+        return self.ledger.tick(now)
+
+    def publish(self, now: int, flush: Closure | None = None) -> list[Path]:
+        """Send on the finished records that are due; with `flush`, all. Returns the new files."""
+        return self._outlet.publish(now, flush)
+
+    def _take(
+        self, arrivals: dict[str, list[Arrival]], now: int, while_syncing: WhileSyncing = None
+    ) -> tuple[dict[str, list[Outcome]], Exception | None]:
+        try:
+            return self.ledger.take(arrivals, now, while_syncing), None
+        except Exception as error:
+            failure = error
+        outcomes: dict[str, list[Outcome]] = {}
+        is_hopeless = isinstance(failure, StorageError) or sum(map(len, arrivals.values())) == 1
+        for name, each in arrivals.items():
+            if is_hopeless:
+                outcomes[name] = [self.ledger.intakes[name].not_stored] * len(each)
+            else:  # A fault of ours, set off by one arrival, must not cost the others.
+                outcomes[name] = [self._take({name: [one]}, now)[0][name][0] for one in each]
+        return outcomes, failure

@@ -1,0 +1,47 @@
+"""The ledger's stored format, with a module for the step to each version.
+
+docs/development.md says how to add one.
+"""
+
+from celltally.collector.formats import format_1, format_2
+from celltally.storage.database import Database
+from celltally.storage.format import Format
+
+# Every table, and the one module that writes it.
+OWNERS = {
+    "meta": "ledger.meta",
+    "tallies": "ledger.books",
+    "warnings": "ledger.books",
+    "quarantine": "ledger.quarantine",
+    "local_sequences": "ledger.batch",
+    "waiting": "ledger.waiting_records",
+    "files": "ledger.files",
+    "filed": "ledger.files",
+    "deliveries": "ledger.deliveries",
+    "sessions": "intake.sessions",
+    "spilled_keys": "intake.sessions",
+    "timers": "intake.sessions",
+    "horizons": "intake.sessions",
+    "restarts": "intake.sessions",
+    "requests": "intake.sessions",
+    "senders": "intake.packets",
+    "slots": "intake.packets",
+    "packets": "intake.packets",
+    "held": "intake.packets",
+    "ga_numbers": "outputs.forwarding",
+    "ga_packets": "outputs.forwarding",
+}
+
+
+def _fence(database: Database) -> None:
+    database.fence(list(OWNERS))
+
+
+LEDGER = Format(
+    "store",
+    [format_1.create, format_2.upgrade],
+    table="meta",
+    column="value",
+    row="name = 'format'",
+    finish=_fence,
+)

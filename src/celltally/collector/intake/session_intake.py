@@ -1,0 +1,46 @@
+"""What the intakes of sessions share: all but reading and answering."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+from celltally.charging.cdf.charge import Charge
+from celltally.collector.intake.sessions import Sessions, open_sessions
+from celltally.collector.ledger import books
+from celltally.collector.ledger.batch import Batch
+from celltally.collector.ledger.quarantine import Item
+from celltally.collector.ledger.seam import Intake, Unsettled
+from celltally.collector.ledger.subject import Subject
+from celltally.storage.database import Database
+
+
+class SessionIntake(Intake):
+    """An interface whose messages are charges, from which this collector makes the records."""
+
+    unit = "requests"
+
+    @abstractmethod
+    def reread(self, raw: bytes, peer: str, received: int) -> Charge | None:
+        """A stored request as it reads today. None if it is not one whole message."""
+
+    @abstractmethod
+    def clue(self, subject: Subject) -> bytes:
+        """Octets that every request about the subject holds, for a quick search."""
+
+    def tick(self, batch: Batch) -> bool:
+        return sessions_of(batch).tick()
+
+    def replay(self, batch: Batch, item: Item) -> str:
+        charge = self.reread(item.raw, item.peer, item.time)
+        return item.reason if charge is None else sessions_of(batch).replay(charge)
+
+    def unsettled(self, database: Database) -> Iterator[Unsettled]:
+        for session_id, session in open_sessions(database):
+            if session.interface == self.name and session.record_type is not None:
+                amounts = {session.record_type.name: session.open_amount()}
+                name = session_id.decode(errors="replace")
+                yield Unsettled(books.OPEN, name, session.origin, session.began, amounts)
+
+
+def sessions_of(batch: Batch) -> Sessions:
+    sessions: Sessions = batch.join(Sessions)
+    return sessions

@@ -1,0 +1,272 @@
+# Kernel: compiled by mypyc.
+"""Sessions in the store: their charges, timers and duplicate keys, whatever the protocol."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Final
+
+from celltally.charging.cdf import stored_session
+from celltally.charging.cdf.charge import KEY_SIZE, Charge
+from celltally.charging.cdf.draft import Draft
+from celltally.charging.cdf.session import NEVER, Limits, Session, Verdict, split_keys
+from celltally.collector.ledger import books, quarantine
+from celltally.collector.ledger.batch import Batch
+from celltally.collector.ledger.quarantine import Item, Kind
+from celltally.storage.database import Database, Row, scan
+
+REQUEST: Final = "request"  # The form of a quarantined charge.
+
+_KEYS_IN_ROW: Final = 64  # More move to a table, so that a long session's row stays small.
+_NO_HORIZON: Final = -1
+_AT_A_TIME: Final = 250  # Sessions in one step of timers, so that answers are not held up.
+
+
+class Sessions:
+    """The sessions that one batch reads and changes. Get it by `batch.join(Sessions)`."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+        self._database = batch.database
+        self._limits = Limits(batch.settings)
+        self._sessions: dict[bytes, Session] = {}
+        self._changed: dict[bytes, Session] = {}
+        self._horizons: dict[str, int] = {}
+        self._state_ids: dict[str, int] = {}
+        self._journal: list[Row] = []
+
+    def take(self, charges: list[Charge]) -> list[Charge]:
+        """Bill what is new. Returns each charge as its session reads it, with any refusal."""
+        self.load([charge.session_id for charge in charges])
+        kept = quarantine.known(self._database, [charge.digest for charge in charges])
+        taken: list[Charge] = []
+        for charge in charges:
+            session = self._session_of(charge)
+            charge = _as_its_session_reads_it(charge, session)
+            taken.append(charge)
+            account = self._receive(charge, session)
+            verdict = self._judge(charge, session)
+            if verdict is Verdict.REPEAT or charge.digest in kept:
+                account.post(books.REPEATS, charge.amount)
+            elif verdict is Verdict.NEW and charge.refusal is None:
+                self._accept(charge, session, account)
+            else:
+                self._batch.keep(_quarantined(charge, session, verdict))
+                kept.add(charge.digest)
+        return taken
+
+    def replay(self, charge: Charge) -> str:
+        """Bill a charge on the operator's word. Returns why not, if it still cannot be."""
+        self.load([charge.session_id])
+        session = self._session_of(charge)
+        charge = _as_its_session_reads_it(charge, session)
+        if charge.refusal is not None:
+            return charge.refusal.reason
+        account = self._receive(charge, session)
+        if self._judge(charge, session) is Verdict.REPEAT:
+            account.post(books.REPEATS, charge.amount)
+        else:
+            self._accept(charge, session, account)
+        return ""
+
+    def tick(self) -> bool:
+        """Take one step of timers and pruning. Returns whether there is more to do."""
+        looked_at = max(self._run_timers(_AT_A_TIME), self._sweep(_AT_A_TIME))
+        has_more = self._batch.prune("requests", self._batch.settings.retention.trace)
+        return has_more or looked_at == _AT_A_TIME
+
+    def _run_timers(self, most: int) -> int:
+        """Close overdue records and forget expired sessions. Returns how many timers were due."""
+        now = self._batch.now
+        sql = "SELECT due, session_id FROM timers WHERE due <= ? ORDER BY due, session_id LIMIT ?"
+        due = self._database.run(sql, now, most)
+        if not due:
+            return 0
+        self._database.run("DELETE FROM timers WHERE (due, session_id) <= (?, ?)", *due[-1])
+        self.load([row[1] for row in due])
+        expired: dict[bytes, Session] = {}
+        for time, session_id in due:
+            session = self._sessions.get(session_id)
+            if session is None or session.timer != time:
+                continue  # An earlier timer took this one's place.
+            session.timer = NEVER
+            self._finish(session.tick(self._limits, now), session_id, session)
+            if session.is_open() or now < session.deadline(self._limits):
+                self._changed[session_id] = session
+            else:
+                expired[session_id] = session
+        self._forget(expired)
+        return len(due)
+
+    def note_state(self, node: str, state_id: int) -> int:
+        """A higher Origin-State-Id means a restart (RFC 6733 8.16). Returns the highest so far."""
+        known = self._state_ids.get(node)
+        if known is None:
+            rows = self._database.run("SELECT state_id FROM restarts WHERE node = ?", node)
+            known = self._state_ids[node] = rows[0][0] if rows else 0
+        if state_id <= known:
+            return known
+        self._database.run(
+            "INSERT INTO restarts VALUES (?, ?, ?) ON CONFLICT (node) DO UPDATE"
+            " SET state_id = excluded.state_id, swept_until = excluded.swept_until",
+            *(node, state_id, b"" if known else None),
+        )
+        self._state_ids[node] = state_id
+        return state_id
+
+    def _sweep(self, most: int) -> int:
+        """Close the sessions that restarted nodes have forgotten. Returns how many were looked at."""
+        sql = "SELECT node, state_id, swept_until FROM restarts WHERE swept_until IS NOT NULL"
+        nodes = self._database.run(sql)
+        if not nodes:
+            return 0
+        after = min([row[2] for row in nodes])
+        sql = "SELECT session_id FROM sessions WHERE session_id > ? ORDER BY session_id LIMIT ?"
+        page: list[bytes] = [row[0] for row in self._database.run(sql, after, most)]
+        self.load(page)
+        state_ids: dict[str, int] = {row[0]: row[1] for row in nodes}
+        for session_id in page:
+            session = self._sessions.get(session_id)
+            if (
+                session
+                and session.is_open()
+                and 0 < session.state_id < state_ids.get(session.origin, 0)
+            ):
+                self._finish(session.abandon(self._batch.now), session_id, session)
+                self._changed[session_id] = session
+        sql = "UPDATE restarts SET swept_until = ? WHERE node = ? AND state_id = ?"
+        for node, state_id in state_ids.items():
+            self._database.run(sql, page[-1] if len(page) == most else None, node, state_id)
+        return len(page)
+
+    def load(self, session_ids: list[bytes]) -> None:
+        wanted = sorted({id for id in session_ids if id not in self._sessions})
+        self._sessions.update(find(self._database, wanted))
+
+    def save(self) -> None:
+        states: list[Row] = []
+        timers: list[Row] = []
+        spilled: list[Row] = []
+        for session_id, session in self._changed.items():
+            # A timer only ever moves earlier, so most requests leave it alone.
+            deadline = session.deadline(self._limits)
+            if deadline < session.timer:
+                session.timer = deadline
+                timers.append((deadline, session_id))
+            if len(session.keys) > _KEYS_IN_ROW * KEY_SIZE:
+                for key in split_keys(session.keys):
+                    spilled.append((session_id, int.from_bytes(key[:4], "big"), key))
+                session.keys, session.spilled = b"", True
+            states.append((session_id, stored_session.dump(session)))
+        insert = self._database.insert
+        insert(
+            "INSERT INTO sessions VALUES (...)"
+            " ON CONFLICT (session_id) DO UPDATE SET state = excluded.state",
+            states,
+        )
+        insert("INSERT INTO timers VALUES (...) ON CONFLICT DO NOTHING", timers)
+        insert("INSERT INTO spilled_keys VALUES (...)", spilled)
+        insert(
+            "INSERT INTO requests (interface, time, session_id, first_part, last_part, raw)"
+            " VALUES (...)",
+            self._journal,
+        )
+
+    def _session_of(self, charge: Charge) -> Session:
+        """Its session, or a new one, which is kept only if the charge is accepted."""
+        session = self._sessions.get(charge.session_id)
+        if session is None:
+            session = Session(charge.interface, charge.origin, self._horizon(charge.origin))
+        return session
+
+    def _horizon(self, node: str) -> int:
+        """Up to this time, a repeat from this node would no longer be recognised."""
+        if node not in self._horizons:
+            rows = self._database.run("SELECT pruned_until FROM horizons WHERE node = ?", node)
+            self._horizons[node] = rows[0][0] if rows else _NO_HORIZON
+        return self._horizons[node]
+
+    def _receive(self, charge: Charge, session: Session) -> books.Account:
+        name = _type_name(charge)
+        account = self._batch.books.account(charge.received, charge.interface, session.origin, name)
+        account.post(books.RECEIVED, charge.amount)
+        return account
+
+    def _judge(self, charge: Charge, session: Session) -> Verdict:
+        spilled: list[bytes] = []
+        if session.spilled and charge.number <= session.highest:
+            sql = "SELECT request_key FROM spilled_keys WHERE session_id = ? AND number = ?"
+            spilled = [row[0] for row in self._database.run(sql, charge.session_id, charge.number)]
+        return session.judge(charge, spilled)
+
+    def _accept(self, charge: Charge, session: Session, account: books.Account) -> None:
+        session_id, now = charge.session_id, self._batch.now
+        self._sessions[session_id] = self._changed[session_id] = session
+        if charge.origin == session.origin:
+            current = self.note_state(charge.origin, charge.state_id)
+            session.state_id = max(session.state_id, charge.state_id or current)
+        account.post(books.ACCEPTED, charge.amount)
+        if session.adds_nothing(charge):
+            account.post(books.FILED, charge.amount)
+        first_part = session.parts + 1
+        self._finish(session.take(charge, self._limits, now), session_id, session)
+        last_part = session.parts + (1 if session.requests and not charge.events else 0)
+        self._journal.append((charge.interface, now, session_id, first_part, last_part, charge.raw))
+        self._batch.books.warn(session.origin, charge.warnings)
+
+    def _finish(self, drafts: list[Draft], session_id: bytes, session: Session) -> None:
+        self._batch.add_drafts(drafts, session.interface, session.origin, session_id)
+
+    def _forget(self, expired: dict[bytes, Session]) -> None:
+        horizons: dict[str, int] = {}
+        for session in expired.values():
+            horizons[session.origin] = max(horizons.get(session.origin, 0), session.latest)
+        self._database.insert(
+            "INSERT INTO horizons VALUES (...) ON CONFLICT (node) DO UPDATE"
+            " SET pruned_until = excluded.pruned_until"
+            " WHERE excluded.pruned_until > horizons.pruned_until",
+            list(horizons.items()),
+        )
+        self._database.run_in("DELETE FROM sessions WHERE session_id IN (...)", list(expired))
+        spilled = [session_id for session_id, session in expired.items() if session.spilled]
+        self._database.run_in("DELETE FROM spilled_keys WHERE session_id IN (...)", spilled)
+
+
+def open_sessions(database: Database) -> Iterator[tuple[bytes, Session]]:
+    """Every session that has an open record, after its id."""
+    for session_id, state in scan(database, "sessions", "session_id, state", b""):
+        session = stored_session.load(state)
+        if session.is_open():
+            yield session_id, session
+
+
+def find(database: Database, session_ids: list[bytes]) -> dict[bytes, Session]:
+    sql = "SELECT session_id, state FROM sessions WHERE session_id IN (...)"
+    return {row[0]: stored_session.load(row[1]) for row in database.run_in(sql, session_ids)}
+
+
+def _as_its_session_reads_it(charge: Charge, session: Session) -> Charge:
+    """An interim or a stop may say less of its service than the start did."""
+    record_type = session.record_type
+    if charge.certain or record_type is None or record_type is charge.record_type:
+        return charge
+    return charge.read_as(record_type)
+
+
+def _quarantined(charge: Charge, session: Session, verdict: Verdict) -> Item:
+    if charge.refusal is not None:
+        kind = Kind.NO_TABLE if charge.lacks_table else Kind.MALFORMED
+        reason = charge.refusal.reason
+    elif verdict is Verdict.REUSED_ID:
+        kind = Kind.REUSED_ID
+        reason = f"record number {charge.number} of its session was used for other content"
+    else:
+        kind, reason = Kind.TOO_OLD, "it is no newer than duplicate keys that have been pruned"
+    return Item(
+        charge.digest, charge.received, charge.interface, REQUEST, charge.peer, session.origin,
+        _type_name(charge), charge.amount, kind, reason, charge.raw,
+    )  # fmt: skip
+
+
+def _type_name(charge: Charge) -> str:
+    return "" if charge.record_type is None else charge.record_type.name

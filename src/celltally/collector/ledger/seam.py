@@ -1,0 +1,79 @@
+"""The seam between the ledger and the interfaces on which charges arrive.
+
+The ledger calls an intake once for each batch, so an intake's loop can be compiled and direct.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from celltally.collector.ledger.batch import Batch
+from celltally.collector.ledger.quarantine import Item
+from celltally.collector.ledger.subject import Subject
+from celltally.records.record_type import Amount
+from celltally.settings import Settings
+from celltally.storage.database import Database
+
+Arrival = Any  # One message, as its own intake has read it. Nothing else looks inside.
+
+
+class Outcome(NamedTuple):
+    """What became of one arrival, as far as its sender is to know."""
+
+    code: int  # In its interface's own terms: a Result-Code, a cause.
+    value: Any = None  # Whatever else its intake needs for the answer.
+
+
+class Unsettled(NamedTuple):
+    """Something that an intake has acknowledged and still keeps: an open session, a held packet."""
+
+    state: str  # `books.OPEN` or `books.HELD`.
+    name: str
+    node: str
+    since: int
+    amounts: dict[str, Amount]  # By record type's name.
+
+
+class Intake(ABC):
+    """One interface's part in the ledger's work. It holds no state but its settings."""
+
+    name: ClassVar[str]  # In the books and the metrics.
+    unit: ClassVar[str]  # What the books count on it.
+    stored: ClassVar[Outcome]  # The usual outcome.
+    not_stored: ClassVar[Outcome]  # Tells the sender to keep the data and try again.
+    refusal_reasons: ClassVar[tuple[str, ...]] = ()  # For which its listener turns peers away.
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def read(self, messages: Sequence[bytes], peer: str, now: int) -> list[Arrival]:
+        """One arrival for each message. It never raises, and does not touch the store."""
+
+    @abstractmethod
+    def take(self, batch: Batch, arrivals: list[Arrival]) -> list[Outcome]:
+        """Bill what is new, within the batch's transaction. One outcome for each arrival."""
+
+    @abstractmethod
+    def answers(self, arrivals: list[Arrival], outcomes: list[Outcome]) -> list[bytes]:
+        """What to send back for each arrival. Empty where nothing is owed."""
+
+    @abstractmethod
+    def tick(self, batch: Batch) -> bool:
+        """Take one short step of timers and pruning. Returns whether there is more to do."""
+
+    @abstractmethod
+    def replay(self, batch: Batch, item: Item) -> str:
+        """Bill a quarantined item on the operator's word. Returns why not, if it still cannot be."""
+
+    @abstractmethod
+    def unsettled(self, database: Database) -> Iterator[Unsettled]:
+        """All that it has open or held."""
+
+    @abstractmethod
+    def show(self, item: Item) -> dict[str, Any]:
+        """A quarantined item, decoded as far as it can be."""
+
+    @abstractmethod
+    def concerns(self, raw: bytes, subject: Subject) -> bool:
+        """Whether a raw message or record is about this subscriber, session or bearer."""
