@@ -56,7 +56,7 @@ class Collector:
         self.on_records: Callable[[], object] = lambda: None  # For one whose output is Ga.
         self._clock = clock
         self._identity = identity_of(settings)
-        self._unstored: list[tuple[Parcel, Reply]] = []
+        self._unstored: list[tuple[Parcel, float, Reply]] = []  # With when each came.
         self._has_failed = False
         self._spool: Spool | None = None
         self._has_sessions = False
@@ -94,8 +94,7 @@ class Collector:
 
     def receive_rf(self, data: bytes, peer: Peer, source: Host, reply: Reply) -> None:
         for raw in peer.receive(data, self._clock.now):
-            [request] = self._receive(RF, raw, source, reply).arrivals
-            self._has_sessions |= request.kind != diameter.EVENT
+            self._receive(RF, raw, source, reply)
             self.on_request(raw)
         if output := bytes(peer.output) + peer.last_words:
             peer.output.clear()
@@ -121,11 +120,9 @@ class Collector:
     def publish(self, flush: Closure | None = None) -> None:
         self._core.publish(int(self._clock.now), flush)
 
-    def _receive(self, interface: str, raw: bytes, source: Host, reply: Reply) -> Parcel:
-        parcel = self._core.read(Parcel(interface, source.address, [raw]), int(self._clock.now))
-        self._unstored.append((parcel, reply))
+    def _receive(self, interface: str, raw: bytes, source: Host, reply: Reply) -> None:
+        self._unstored.append((Parcel(interface, source.address, [raw]), self._clock.now, reply))
         self._gather()
-        return parcel
 
     def _gather(self) -> None:
         if not self._gathering:
@@ -147,11 +144,14 @@ class Collector:
         self.on_records()
 
     def _take(self, now: int) -> list[tuple[Reply, bytes]]:
-        failure = self._core.store([parcel for parcel, _ in self._unstored], now)
+        parcels = [self._core.read(parcel, int(came)) for parcel, came, _ in self._unstored]
+        kinds = {parcel.arrivals[0].kind for parcel in parcels if parcel.interface == RF}
+        self._has_sessions |= bool(kinds - {diameter.EVENT})
+        failure = self._core.store(parcels, now)
         if failure and self._has_failed:  # The senders would try again for ever.
             raise failure
         self._has_failed = failure is not None
-        answers = [(reply, parcel.answers[0]) for parcel, reply in self._unstored]
+        answers = [(reply, parcel.answers[0]) for parcel, _, reply in self._unstored]
         self._unstored.clear()
         return answers
 
