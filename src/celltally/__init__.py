@@ -2,13 +2,21 @@
 
 from typing import TYPE_CHECKING
 
-from celltally.errors import CelltallyError, DataError, UsageError
+from celltally.errors import CelltallyError, DataError, StorageError, UsageError
 
 if TYPE_CHECKING:
     from celltally.toolbox.api import read, read_table, write
 
 __version__ = "0.1.0"
-__all__ = ["CelltallyError", "DataError", "UsageError", "read", "read_table", "write"]
+__all__ = [
+    "CelltallyError",
+    "DataError",
+    "StorageError",
+    "UsageError",
+    "read",
+    "read_table",
+    "write",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -5,6 +5,7 @@ from celltally.monitoring.events import (
     Configuration,
     Failure,
     Location,
+    MonitoringType,
     NotApplicable,
     NotMonitored,
 )
@@ -17,6 +18,7 @@ __all__ = [
     "Configuration",
     "Failure",
     "Location",
+    "MonitoringType",
     "NotApplicable",
     "NotMonitored",
     "SpoolFull",

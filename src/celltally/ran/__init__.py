@@ -2,7 +2,15 @@
 
 from celltally.ran.accounting import VolumeAccounting
 from celltally.ran.enb_cdr import EnbCharging
-from celltally.ran.volumes import Cell, VolumeEntry, VolumeReport
+from celltally.ran.volumes import Cell, Trigger, VolumeEntry, VolumeReport
 from celltally.wire.s1ap_container import Endpoint
 
-__all__ = ["Cell", "EnbCharging", "Endpoint", "VolumeAccounting", "VolumeEntry", "VolumeReport"]
+__all__ = [
+    "Cell",
+    "EnbCharging",
+    "Endpoint",
+    "Trigger",
+    "VolumeAccounting",
+    "VolumeEntry",
+    "VolumeReport",
+]
