@@ -5,7 +5,8 @@ from collections import Counter
 
 import pytest
 
-from celltally.simulation.ran_volume.run import correlated, run_network
+from celltally.simulation.ran_volume import bill
+from celltally.simulation.ran_volume.run import run_network
 from celltally.simulation.ran_volume.settings import RanSettings
 from celltally.simulation.world import world
 from celltally.toolbox.files.reading import Reader
@@ -24,23 +25,33 @@ def busy(**settings):
     return RanSettings(**{"ues": 2, "minutes": 1, "pace": 2, "period": 20, **settings})
 
 
+def named(rows):
+    """Each row gains `bearer`, the truth's name for it."""
+    names = bill.bearers((row["imsi"], row["charging_id"]) for row in rows)
+    return [row | {"bearer": names[row["charging_id"]]} for row in rows]
+
+
+def correlated(run):
+    return named(bill.correlated(run.charging.folder))
+
+
 def by_service(run, type="pGWRecord"):
-    """`usage --by charging_id,sdf`, in the form of the truth."""
+    """`usage --by imsi,charging_id,sdf`, in the form of the truth."""
     with scratch_database.scratch(256) as scratch:
         result = totals.usage(
-            scratch, Reader([str(run.charging.folder)], pytest.fail), ["charging_id", "sdf"]
+            scratch, Reader([str(run.charging.folder)], pytest.fail), ["imsi", "charging_id", "sdf"]
         )
         rows = [dict(zip(result.columns, row, strict=True)) for row in result.rows()]
     return +Counter({
-        (row["charging_id"], row["sdf"], *key): row[column] or 0
-        for row in rows if row["record_type"] == type
+        (row["bearer"], row["sdf"], *key): row[column] or 0
+        for row in named([row for row in rows if row["record_type"] == type])
         for key, column in COLUMNS.items()
     })  # fmt: skip
 
 
 def by_bearer(rows):
     return +Counter(
-        {(r["charging_id"], *key): r[name] or 0 for r in rows for key, name in COLUMNS.items()}
+        {(r["bearer"], *key): r[name] or 0 for r in rows for key, name in COLUMNS.items()}
     )
 
 
@@ -63,9 +74,7 @@ def test_with_no_loss_the_bill_is_the_truth_for_each_bearer_and_flow(option, see
     assert by_bearer(rows) == ran.per_bearer(ran.truth(devices))
     assert services == ran.truth(devices)
     assert {(row["status"], row["primary_basis"]) for row in rows} == {("matched", "measured")}
-    assert {(row["imsi"], row["charging_id"]) for row in rows} >= {  # Some bearers are idle.
-        (device.imsi, kind.charging_id) for device in devices for kind in device.truth
-    }
+    assert len(rows) == sum(device.source.bearers for device in devices)  # Idle ones too.
 
 
 @pytest.mark.parametrize("seed", seeds(1, 10))
@@ -80,9 +89,9 @@ def test_with_loss_repeats_reordering_and_restarts_nothing_is_doubled_or_unflagg
     true, billed = ran.per_bearer(ran.truth(devices)), by_bearer(rows)
     assert all(copy <= ran.truth(devices) for copy in copies)
     assert billed <= true
-    short = {charging_id for charging_id, *_ in true - billed}
+    short = {bearer for bearer, *_ in true - billed}
     assert short or seed  # The first seed must show something.
-    assert short <= {row["charging_id"] for row in rows if row["status"] == "missing_report"}
+    assert short <= {row["bearer"] for row in rows if row["status"] == "missing_report"}
     assert {row["status"] for row in rows} <= {"matched", "missing_report"}
     assert sum(row["uplink"] + row["downlink"] for row in rows) == true.total()
 
@@ -91,7 +100,7 @@ def test_a_run_ends_even_if_every_message_is_lost():
     with world(0) as run:
         [device] = run_network(run, busy(ues=1, loss=1))
         assert [row["uplink"] + row["downlink"] for row in correlated(run)] == [0]
-    assert device.cut_short and not device.truth
+    assert device.cut_short and not device.source.truth
 
 
 def test_reports_find_their_bearer_though_teids_are_used_again():

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from celltally.ran.network.carriers import Usage
 from celltally.ran.network.node import Channel
 from celltally.records import values
+from celltally.simulation.ran_volume.bill import bearers
 from celltally.simulation.ran_volume.device import Device
 from celltally.simulation.ran_volume.run import Scripts
 from celltally.simulation.ran_volume.settings import RanSettings
@@ -24,14 +25,14 @@ CARRIERS = [
 
 
 def truth(devices):
-    """Octets by (charging id, service, secondary, uplink)."""
-    return +sum((device.truth for device in devices), Counter())
+    """Octets by (bearer, service, secondary, uplink)."""
+    return +sum((device.source.truth for device in devices), Counter())
 
 
 def per_bearer(octets):
     sums = Counter()
-    for (charging_id, _, secondary, uplink), count in octets.items():
-        sums[charging_id, secondary, uplink] += count
+    for (bearer, _, secondary, uplink), count in octets.items():
+        sums[bearer, secondary, uplink] += count
     return +sums
 
 
@@ -45,12 +46,12 @@ def extension(record, name):
 
 def entries(records):
     """The gateways' copies of the reports, in the form of `truth`."""
-    octets = Counter()
+    octets, names = Counter(), bearers((r["servedIMSI"], r["chargingID"]) for r in records)
     for record in records:
         for report in extension(record, "ranReports"):
             for entry in report["entries"]:
                 key = (
-                    record["chargingID"],
+                    names[record["chargingID"]],
                     entry.get("serviceIdentifier"),
                     entry["cellType"] != "primary",
                 )

@@ -67,9 +67,6 @@ class Pgw(Gateway):
         self._reader = sdf.FlowReader()
         self._last_charging_id = plan.epoch & 0x7FFF0000
 
-    def charging_id(self, imsi: str, bearer_id: int) -> int:
-        return self._by_imsi[imsi].bearers[bearer_id].account.charging_id
-
     @step
     def activate_bearer(self, imsi: str, qci: int, rules: Rules) -> None:
         self._start(imsi, self._create_bearer(self._by_imsi[imsi], qci, self._filters(rules)))

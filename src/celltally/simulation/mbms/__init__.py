@@ -1,16 +1,25 @@
 """An audience takes MBMS multicast over a lossy radio, and is billed for it by volume."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 
 from celltally.simulation.mbms.findings import write_report
-from celltally.simulation.mbms.measures import Trials, measure
+from celltally.simulation.mbms.measures import Trials, judge
+from celltally.simulation.mbms.model import Model
 from celltally.simulation.mbms.settings import MbmsSettings
 from celltally.simulation.scenario import Result, Scenario
 from celltally.simulation.world import World
 
 
 def run(world: World, settings: MbmsSettings) -> Result:
-    model, measures = measure(world, settings)
+    model = Model(world, settings)
+    model.run()
+    return conclude(world.seed, settings, model, world.charging.records())
+
+
+def conclude(seed: int, settings: MbmsSettings, model: Model, records: Iterable[bytes]) -> Result:
+    """A finished run's truth, verdict and report, whichever clock it ran on."""
+    measures = judge(model, records)
     truth = (
         {
             "imsi": imsi,
@@ -29,7 +38,7 @@ def run(world: World, settings: MbmsSettings) -> Result:
         f"{measures.radio_reports:,} radio reports, {measures.iu_messages:,} Iu messages, "
         f"{measures.wrongly_cut_off:,} services wrongly cut off",
     ]
-    report = write_report(settings, Trials(world.seed, settings, measures))
+    report = write_report(settings, Trials(seed, settings, measures))
     return Result(truth, report, {"mbms": figures}, lines)
 
 

@@ -4,28 +4,14 @@ are acknowledged, the same in every method, and so neither lost nor counted here
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from celltally.mbms import Total, Ue
 from celltally.simulation.clock import Timer
 from celltally.simulation.mbms.radio import Radio
 from celltally.simulation.mbms.stations import Cell, Site, seconds
+from celltally.simulation.mbms.truth import Stay
 
 REJOIN_SECONDS = 60  # How soon a user who was cut off tries again.
-
-
-@dataclass(slots=True)
-class Stay:
-    """The truth about one epoch, counted by the content's source."""
-
-    tmgi: bytes
-    epoch: int
-    began: float
-    ended: float = 0.0
-    received: int = 0
-    moves: int = 0
-    contexts_lost: int = 0
-    wrongly_cut_off: bool = False
 
 
 class Device:
@@ -132,7 +118,7 @@ class Device:
         for tmgi in self._wanted:
             if tmgi not in self._current:
                 totals[tmgi] = self._ue.join(tmgi, self.site.now_ms())
-                self._current[tmgi] = Stay(tmgi, self._ue.last_epoch, self.site.clock.now)
+                self._current[tmgi] = Stay(tmgi, len(self.stays) + 1, self.site.clock.now)
                 self.stays.append(self._current[tmgi])
                 self.cell.link(self.imsi, tmgi)
         self._register(totals, {})

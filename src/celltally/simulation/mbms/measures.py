@@ -1,10 +1,12 @@
 """What a run cost, from the messages sent, and how exact it was, from the CDR files."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from celltally.records import values
+from celltally.simulation.mbms import truth
 from celltally.simulation.mbms.model import Model
 from celltally.simulation.mbms.settings import MbmsSettings
 from celltally.simulation.world import World, world
@@ -40,17 +42,19 @@ class Measures:
 def measure(run: World, settings: MbmsSettings) -> tuple[Model, Measures]:
     model = Model(run, settings)
     model.run()
-    received: Counter[tuple[str, str]] = Counter()
-    wrongly_cut_off = 0
-    for imsi, device in model.site.devices.items():
-        for stay in device.stays:
-            received[imsi, stay.tmgi.hex()] += stay.received
-            wrongly_cut_off += stay.wrongly_cut_off
+    return model, judge(model, run.charging.records())
 
-    billed: Counter[tuple[str, str]] = Counter()
+
+def judge(model: Model, filed: Iterable[bytes]) -> Measures:
+    """A finished run's records against its truth, whichever clock it ran on."""
+    stays = {imsi: device.stays for imsi, device in model.site.devices.items()}
+    received = truth.received(stays)
+    wrongly_cut_off = sum(stay.wrongly_cut_off for own in stays.values() for stay in own)
+
+    billed: Counter[truth.Subscription] = Counter()
     too_much, too_little = set(), set()
     records = 0
-    for record in run.charging.records():
+    for record in filed:
         cdr: dict[str, Any] = values.decode(record)
         records += 1
         for container in cdr.get("listOfTrafficVolumes", ()):
@@ -62,9 +66,9 @@ def measure(run: World, settings: MbmsSettings) -> tuple[Model, Measures]:
             if "mBMSLowClaim" in extension["information"]:
                 too_little.add(cdr["servedIMSI"])
 
-    errors = [billed[key] - octets for key, octets in received.items()]
+    errors = [billed[key] - received[key] for key in {**received, **billed}]
     site, cores = model.site, model.cores
-    return model, Measures(
+    return Measures(
         iu_messages=site.iu.meter.messages,
         iu_uplink_messages=site.iu_uplink.messages,
         iu_octets=site.iu.meter.octets,

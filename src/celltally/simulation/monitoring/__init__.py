@@ -1,8 +1,13 @@
 """An IoT fleet's Monitoring Events, over several charging nodes."""
 
+from collections.abc import Iterable
+
+from celltally.simulation.clock import START
 from celltally.simulation.monitoring import bill, page
 from celltally.simulation.monitoring.fleet import Fleet
 from celltally.simulation.monitoring.settings import FleetSettings
+from celltally.simulation.monitoring.truth import Truth
+from celltally.simulation.network import Network
 from celltally.simulation.scenario import Result, Scenario
 from celltally.simulation.world import World
 from celltally.text import counted
@@ -11,7 +16,14 @@ from celltally.text import counted
 def run(world: World, settings: FleetSettings) -> Result:
     fleet = Fleet(world, settings)
     fleet.run()
-    truth, billed = fleet.truth, bill.read(world.charging.records())
+    return conclude(settings, fleet.truth, world.charging.records(), world.network, START)
+
+
+def conclude(
+    settings: FleetSettings, truth: Truth, records: Iterable[bytes], network: Network, start: int
+) -> Result:
+    """The verdict and report of a run that began at `start`, whichever clock it ran on."""
+    billed = bill.read(records, start)
     exact = billed.fingerprint == truth.fingerprint
     summary: dict[str, object] = {
         "configurations": billed.configurations.total(),
@@ -25,7 +37,7 @@ def run(world: World, settings: FleetSettings) -> Result:
         f" {counted(billed.bursts.total(), 'record')}.",
         "Every event is in the CDRs exactly once." if exact else "The CDRs differ from the truth.",
     ]
-    return Result(truth.rows(), page.report(world, settings, truth, billed), summary, lines)
+    return Result(truth.rows(), page.report(network, settings, truth, billed), summary, lines)
 
 
 SCENARIO = Scenario(FleetSettings, run)

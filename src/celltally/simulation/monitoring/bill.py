@@ -32,7 +32,8 @@ class Bill:
     retransmitted: int = 0
 
 
-def read(records: Iterable[bytes]) -> Bill:
+def read(records: Iterable[bytes], start: int = START) -> Bill:
+    """`start` is the Unix time from which minutes are counted."""
     bill = Bill()
     for record in records:
         fields: dict[str, Any] = values.decode(record)
@@ -40,7 +41,7 @@ def read(records: Iterable[bytes]) -> Bill:
         if fields["_type"] == ME_CO_RECORD.name:
             _add_configuration(bill, fields)
         else:
-            _add_reports(bill, fields)
+            _add_reports(bill, fields, start)
             bill.octets += len(record)
             bill.octets_if_single += _size_if_single(record)
     return bill
@@ -55,14 +56,14 @@ def _add_configuration(bill: Bill, fields: dict[str, Any]) -> None:
     bill.activities[node, activity] += 1
 
 
-def _add_reports(bill: Bill, fields: dict[str, Any]) -> None:
+def _add_reports(bill: Bill, fields: dict[str, Any], start: int) -> None:
     node, reports = fields["nodeID"], fields[_LIST]
     for report in reports:
         event = _event(node, report, "", report["monitoringEventReportNumber"])
         bill.fingerprint.add(event)
         bill.reports[_charge(report)] += 1
-        bill.reports_by_minute[(event.time - START) // 60] += 1
-    bill.records_by_minute[(event.time - START) // 60] += 1
+        bill.reports_by_minute[(event.time - start) // 60] += 1
+    bill.records_by_minute[(event.time - start) // 60] += 1
     bill.activities[node, "report"] += len(reports)
     bill.bursts[len(reports)] += 1
 

@@ -5,15 +5,15 @@ from collections.abc import Iterable
 from celltally.simulation.monitoring.bill import Bill
 from celltally.simulation.monitoring.settings import SHAPES, FleetSettings
 from celltally.simulation.monitoring.truth import Truth
+from celltally.simulation.network import Network
 from celltally.simulation.report import Report, percent
-from celltally.simulation.world import World
 from celltally.text import counted
 
 _WINDOWS = (0, 0.1, 1, 5, 30, 60)
 _ACTIVITIES = ("create", "transfer", "update", "delete", "report")
 
 
-def report(world: World, settings: FleetSettings, truth: Truth, bill: Bill) -> Report:
+def report(network: Network, settings: FleetSettings, truth: Truth, bill: Bill) -> Report:
     page = Report(
         "Monitoring Event charging",
         f"{counted(settings.ues, 'device')} on {counted(settings.nodes, 'charging node')}, for"
@@ -27,7 +27,7 @@ def report(world: World, settings: FleetSettings, truth: Truth, bill: Bill) -> R
     })  # fmt: skip
     _charges(page, bill)
     _bursts(page, settings, truth, bill)
-    _delivery(page, world, truth, bill)
+    _delivery(page, network, truth, bill)
     return page
 
 
@@ -105,10 +105,10 @@ def _records(times: Iterable[float], window: float, size: int) -> int:
     return records
 
 
-def _delivery(page: Report, world: World, truth: Truth, bill: Bill) -> None:
+def _delivery(page: Report, network: Network, truth: Truth, bill: Bill) -> None:
     page.heading("Delivery")
     page.text(
-        f"Hosts crashed {counted(world.network.restarts, 'time')}, and the retransmission flag is"
+        f"Hosts crashed {counted(network.restarts, 'time')}, and the retransmission flag is"
         f" on {counted(bill.retransmitted, 'record')}. The fleet counted its own events; their"
         " nodes, users, references, times, numbers and causes were compared with the CDRs'."
     )
@@ -119,7 +119,7 @@ def _delivery(page: Report, world: World, truth: Truth, bill: Bill) -> None:
             ("Reports", truth.reports.total(), bill.reports.total()),
         ],
     )
-    meters = {name: world.network.meters[name.lower()] for name in ("Rf", "Ga")}
+    meters = {name: network.meters[name.lower()] for name in ("Rf", "Ga")}
     page.table(
         ("Interface", "Messages", "Lost", "Octets", "In the busiest second"),
         [(name, m.messages, m.lost, m.octets, m.peak) for name, m in meters.items()],

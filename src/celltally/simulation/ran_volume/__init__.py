@@ -1,10 +1,14 @@
 """Primary and secondary cell volumes from the eNB to the bill, by option A, B or C."""
 
-from celltally.simulation.ran_volume import evaluation
+from pathlib import Path
+
+from celltally.simulation.ran_volume import bill, evaluation
 from celltally.simulation.ran_volume.comparison import compare
-from celltally.simulation.ran_volume.run import bill, run_network, volumes
+from celltally.simulation.ran_volume.device import Device
+from celltally.simulation.ran_volume.run import run_network
 from celltally.simulation.ran_volume.sequence import one_bearer
 from celltally.simulation.ran_volume.settings import RanSettings
+from celltally.simulation.ran_volume.truth import volumes
 from celltally.simulation.scenario import Result, Scenario
 from celltally.simulation.world import World
 from celltally.text import counted
@@ -12,11 +16,16 @@ from celltally.text import counted
 
 def simulate(world: World, settings: RanSettings) -> Result:
     devices = run_network(world, settings)
-    billed = bill(world, devices)
+    return conclude(world.seed, settings, devices, world.charging.folder)
+
+
+def conclude(seed: int, settings: RanSettings, devices: list[Device], cdrs: Path) -> Result:
+    """A finished run's truth, verdict and report, whichever clock it ran on."""
+    billed = bill.read(cdrs, [device.source for device in devices])
     report = evaluation.new_report(settings, devices, billed)
     if settings.sample:
-        evaluation.add_comparison(report, compare(world.seed, settings))
-    evaluation.add_sequence(report, settings, one_bearer(world.seed, settings))
+        evaluation.add_comparison(report, compare(seed, settings))
+    evaluation.add_sequence(report, settings, one_bearer(seed, settings))
 
     true = billed.true
     total = true["uplink"] + true["downlink"]
@@ -31,7 +40,7 @@ def simulate(world: World, settings: RanSettings) -> Result:
     if cut_short := sum(device.cut_short for device in devices):
         lines.append(f"the loss kept {counted(cut_short, 'device')} from sending all their traffic")
     summary = {"bearers": statuses, "secondary_shortfall": billed.shortfall}
-    truth = [{"imsi": device.imsi, **volumes(device.truth.items())} for device in devices]
+    truth = [{"imsi": device.imsi, **volumes(device.source.truth.items())} for device in devices]
     return Result(truth, report, summary, lines)
 
 

@@ -9,8 +9,10 @@ from typing import NamedTuple
 from celltally.ran.network.node import Channel, Node, Send
 from celltally.ran.volumes import VolumeReport
 from celltally.simulation.network import Meter
+from celltally.simulation.ran_volume import bill
+from celltally.simulation.ran_volume.bill import Bill
 from celltally.simulation.ran_volume.device import Device
-from celltally.simulation.ran_volume.run import Bill, bill, run_network
+from celltally.simulation.ran_volume.run import run_network
 from celltally.simulation.ran_volume.settings import RanSettings
 from celltally.simulation.world import world
 from celltally.wire import avps, diameter, ran_avps
@@ -97,7 +99,11 @@ def measure(seed: int, settings: RanSettings) -> Measured:
     with world(seed) as scratch:
         devices = run_network(scratch, settings, note if faultless else None)
         delay = _delay(devices, charged) if faultless else None
-        return Measured(scratch.network.meters, bill(scratch, devices), delay)
+        return Measured(
+            scratch.network.meters,
+            bill.read(scratch.charging.folder, [d.source for d in devices]),
+            delay,
+        )
 
 
 def charged_reports(send: Send) -> Iterator[VolumeReport]:

@@ -1,42 +1,26 @@
-"""A device and its servers: what they do, and the truth about what they sent."""
+"""A device in the network: the procedures that it goes through, and the sending of its packets."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from ipaddress import IPv4Address, IPv6Address
-from typing import NamedTuple
 
-from celltally.ran.accounting import Cells, shares
 from celltally.ran.network import nas
 from celltally.ran.network.enb import Enb
-from celltally.ran.network.mme import DEFAULT_BEARER, Mme
+from celltally.ran.network.mme import Mme
 from celltally.ran.network.pgw import Pgw
 from celltally.ran.volumes import Cell
 from celltally.simulation.ran_volume import packets
-from celltally.simulation.ran_volume.packets import OTHER, UPDATES, VIDEO, VOICE, WEB, Application
+from celltally.simulation.ran_volume.packets import UPDATES, VOICE, WEB, Application
+from celltally.simulation.ran_volume.traffic import DEFAULT_BEARER, VOICE_BEARER, Packet, Source
 from celltally.simulation.ran_volume.wiring import Wiring
 from celltally.wire.s1ap_container import Endpoint
 
 # A script yields the seconds for which it sleeps.
 Script = Iterator[float]
 
-LAA, WLAN = Cell("lAA", 2), Cell("wLAN", 3)
-
-_FIRST_IPV4 = IPv4Address("100.64.0.0")
-_FIRST_IPV6 = IPv6Address("2001:db8:8000::1")
-_VOICE_BEARER = DEFAULT_BEARER + 1
 _RRC_OCTETS = (70, 180)  # Nominal, for one procedure: RRC itself is not simulated.
-
-
-class Traffic(NamedTuple):
-    """What the truth is kept by."""
-
-    charging_id: int
-    service: int | None
-    secondary: bool
-    uplink: bool
 
 
 class Device:
@@ -45,8 +29,6 @@ class Device:
     def __init__(
         self, wiring: Wiring, number: int, log_packets: bool = False, cell: int | None = None
     ) -> None:
-        self.imsi = f"00101{number:010}"
-        self.truth: Counter[Traffic] = Counter()
         self.signalling = 0  # Octets, both ways.
         self.procedures: Counter[str] = Counter()
         self.engaged: tuple[int, ...] = ()  # The cells of the procedure that it is in.
@@ -57,15 +39,11 @@ class Device:
         self._log_packets = log_packets
         self._wiring = wiring
         self._random = wiring.world.random(f"device {number}")
-        address = _FIRST_IPV6 + (number << 64) if number % 3 == 0 else _FIRST_IPV4 + number
-        self._address = address.packed
-        self._id = wiring.mme.subscribe(self.imsi, str(address))
         self._cell = cell or self._random.choice(wiring.cells)
-        self._secondary = [self._random.choice((LAA, WLAN))]
-        self._default = [WEB, VIDEO]  # The applications that the default bearer has rules for.
+        self.source = Source(self._random, number)
+        self.imsi = self.source.imsi
+        self._id = wiring.mme.subscribe(self.imsi, str(self.source.address))
         self._qci = 9
-        self._in_call = False
-        self._datagrams = 0
 
     def live(self, seconds: float, pace: float, until: float) -> Script:
         """Be active for `seconds`, waits for the network apart, but not beyond the time `until`."""
@@ -94,7 +72,8 @@ class Device:
     # Procedures
 
     def attach(self) -> Script:
-        self._default, self._qci, self._in_call = [WEB, VIDEO], 9, False
+        self.source.attach()
+        self._qci = 9
         yield from self._connect("attach", nas.attach_request(self.imsi), None)
 
     def detach(self) -> Script:
@@ -131,16 +110,15 @@ class Device:
         yield from self._hand_over(cell or self._other_cell(), over_x2=False)
 
     def switch_cell(self) -> Script:
-        cell = self._random.choice((LAA, WLAN))
         yield from self._wake()
-        active = cell not in self._secondary
-        (self._secondary.append if active else self._secondary.remove)(cell)
-        self._wiring.call(self._enb, Enb.set_cell, self._id, cell, active)
+        cell, active = self.source.switch_cell()
+        self._wiring.call(self._enb, Enb.set_cell, self._id, Cell(*cell), active)
         self._count_signalling()
 
     def switch_call(self) -> Script:
-        wiring, self._in_call = self._wiring, not self._in_call
-        if self._in_call:
+        wiring = self._wiring
+        self.source.switch_call()
+        if self.source.in_call:
             rules = packets.rules(VOICE)
             yield from self._change_bearer(
                 "bearer activation",
@@ -150,7 +128,7 @@ class Device:
         else:
             yield from self._change_bearer(
                 "bearer deactivation",
-                lambda: wiring.call(wiring.pgw, Pgw.deactivate_bearer, self.imsi, _VOICE_BEARER),
+                lambda: wiring.call(wiring.pgw, Pgw.deactivate_bearer, self.imsi, VOICE_BEARER),
             )
 
     def change_qos(self) -> Script:
@@ -158,12 +136,13 @@ class Device:
         yield from self._modify_default("QoS change")
 
     def add_flow(self) -> Script:
-        if UPDATES not in self._default:
-            self._default.append(UPDATES)
+        if UPDATES not in self.source.ruled:
+            self.source.ruled.append(UPDATES)
             yield from self._modify_default("new SDF")
 
     def _modify_default(self, name: str) -> Script:
-        wiring, change = self._wiring, (DEFAULT_BEARER, self._qci, packets.rules(*self._default))
+        wiring = self._wiring
+        change = DEFAULT_BEARER, self._qci, packets.rules(*self.source.ruled)
         yield from self._change_bearer(
             name, lambda: wiring.call(wiring.pgw, Pgw.modify_bearer, self.imsi, *change)
         )
@@ -220,8 +199,8 @@ class Device:
         self.engaged = ()
 
     def _configure_radio(self) -> None:
-        for cell in self._secondary:
-            self._wiring.call(self._enb, Enb.set_cell, self._id, cell, True)
+        for cell in self.source.secondary:
+            self._wiring.call(self._enb, Enb.set_cell, self._id, Cell(*cell), True)
         self._count_signalling()
 
     def _count_signalling(self) -> None:
@@ -243,55 +222,25 @@ class Device:
     # Packets
 
     def exchange(self) -> Script:
-        choices = [WEB, WEB, VIDEO, VIDEO, UPDATES, OTHER, *[VOICE] * 3 * self._in_call]
-        application = self._random.choice(choices)
+        application = self.source.application()
         yield from self._wake()
         self._burst(application)
 
     def _burst(self, application: Application) -> None:
-        if self._is_late():
-            return
-        random = self._random
-        device = (self._address, 40000 + random.randrange(4))
-        server = (application.server(self._address), application.port)
-        has_rule = application is VOICE or application in self._default
-        bearer = _VOICE_BEARER if application is VOICE else DEFAULT_BEARER
-        for n in range(random.randint(6, 20)):
-            uplink = n == 0 or random.random() < 0.3
-            most = application.uplink_size if uplink else application.downlink_size
-            self._datagrams += 1
-            ends = (device, server) if uplink else (server, device)
-            size = random.randint(most // 4, most)
-            pieces = packets.datagram(application.protocol, *ends, size, self._datagrams)
-            service = application.service if has_rule else None
-            if len(pieces) > 1 and random.random() < 0.05:
-                pieces, service = pieces[1:], None  # With its first lost, a fragment has no ports.
-            for packet in pieces:
-                self._send(packet, bearer, service, uplink)
+        if not self._is_late():
+            for packet in self.source.burst(application, self._cell):
+                self._send(packet)
 
-    def _send(self, packet: bytes, bearer: int, service: int | None, uplink: bool) -> None:
-        wiring, cells = self._wiring, self._schedule(len(packet))
-        charging_id = wiring.pgw.charging_id(self.imsi, bearer)
-        for cell, octets in shares(packet, cells).items():
-            self.truth[Traffic(charging_id, service, cell.type != "primary", uplink)] += octets
+    def _send(self, packet: Packet) -> None:
+        wiring, (octets, bearer_id, uplink, _) = self._wiring, packet
+        cells = {Cell(*cell): share for cell, share in packet.cells.items()}
         if self._log_packets:
-            self.log[self._enb.tunnel(self._id, bearer)].append(
-                (wiring.world.clock.now, len(packet))
-            )
+            tunnel = self._enb.tunnel(self._id, bearer_id)
+            self.log[tunnel].append((wiring.world.clock.now, len(octets)))
         if uplink:
-            wiring.call(self._enb, Enb.uplink, self._id, bearer, packet, cells)
+            wiring.call(self._enb, Enb.uplink, self._id, bearer_id, octets, cells)
         else:
-            wiring.downlink(packet, cells)
-
-    def _schedule(self, size: int) -> Cells:
-        primary = Cell("primary", self._cell)
-        if not self._secondary or self._random.random() < 0.35:
-            return primary
-        cell = self._random.choice(self._secondary)
-        if cell is LAA and self._random.random() < 0.1:  # RLC put its segments on both carriers.
-            part = self._random.randrange(1, size)
-            return {primary: part, LAA: size - part}
-        return cell
+            wiring.downlink(octets, cells)
 
 
 def _until(condition: Callable[[], bool]) -> Script:

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Callable
 
 from celltally.simulation.network import Arrow, Meter
+from celltally.simulation.ran_volume.bill import Bill
 from celltally.simulation.ran_volume.comparison import LOSSES, RESTARTS, Comparison, Measured
 from celltally.simulation.ran_volume.device import Device
-from celltally.simulation.ran_volume.run import VOLUMES, Bill
 from celltally.simulation.ran_volume.sequence import COLLECTOR
 from celltally.simulation.ran_volume.settings import RanSettings
+from celltally.simulation.ran_volume.truth import VOLUMES
 from celltally.simulation.report import Cell, Report, percent
 from celltally.text import counted
 

@@ -1,10 +1,9 @@
 """The applications that devices run, and their IPv4 and IPv6 packets."""
 
 import struct
+from functools import cache
 from ipaddress import ip_address
 from typing import NamedTuple
-
-from celltally.ran.flows import Rules
 
 TCP, UDP = 6, 17
 FRAGMENT_SIZE = 1232  # Of a first fragment's payload: a multiple of 8 that fits IPv6's least MTU.
@@ -22,7 +21,7 @@ class Application(NamedTuple):
     downlink_size: int
 
     def server(self, device: bytes) -> bytes:
-        return ip_address(self.ipv4 if len(device) == 4 else self.ipv6).packed
+        return _packed(self.ipv4 if len(device) == 4 else self.ipv6)
 
 
 WEB = Application(1, TCP, 443, "198.51.100.10", "2001:db8:a::10", 500, 1400)
@@ -32,7 +31,7 @@ UPDATES = Application(4, TCP, 8080, "198.51.100.200", "2001:db8:d::40", 60, 1400
 OTHER = Application(None, UDP, 4500, "192.0.2.99", "2001:db8:e::99", 900, 900)
 
 
-def rules(*applications: Application) -> Rules:
+def rules(*applications: Application) -> dict[int, list[str]]:
     return {
         each.service: [
             f"permit out {each.protocol} from {server} {each.port} to any"
@@ -55,6 +54,11 @@ def datagram(
         _packet(protocol, addresses, segment[:FRAGMENT_SIZE], id, (0, True)),
         _packet(protocol, addresses, segment[FRAGMENT_SIZE:], id, (FRAGMENT_SIZE, False)),
     ]
+
+
+@cache
+def _packed(address: str) -> bytes:
+    return ip_address(address).packed
 
 
 def _segment(protocol: int, addresses: bytes, source: int, destination: int, size: int) -> bytes:

@@ -1,27 +1,16 @@
-"""One run of the network, and what billing makes of its CDRs."""
+"""One run of the network."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
-
-from celltally.errors import CelltallyError
 from celltally.ran.network.node import N3_REQUESTS, T3_RESPONSE
 from celltally.simulation.clock import Clock
-from celltally.simulation.ran_volume.device import Device, Script, Traffic
+from celltally.simulation.ran_volume.device import Device, Script
 from celltally.simulation.ran_volume.settings import RanSettings
 from celltally.simulation.ran_volume.wiring import Observer, Wiring
 from celltally.simulation.world import World
-from celltally.toolbox.files.reading import Reader
-from celltally.toolbox.usage import scratch_database, totals
-
-VOLUMES = ("uplink", "downlink", "secondary_uplink", "secondary_downlink")
 
 _DOWN_FOR = 5  # Seconds of an eNB's restart.
 _LAST_REPORT = 3 * (N3_REQUESTS + 1) * T3_RESPONSE  # Seconds for it to cross every hop.
-_SCRATCH_MB = 256
 
 
 class Scripts:
@@ -78,59 +67,3 @@ def _restart(wiring: Wiring, devices: list[Device], after: float, cell: int) -> 
     while not host.up or any(cell in device.engaged for device in devices):
         yield 0.1
     wiring.world.restart(host, _DOWN_FOR)
-
-
-def volumes(traffic: Iterable[tuple[Traffic, int]]) -> dict[str, int]:
-    sums = dict.fromkeys(VOLUMES, 0)
-    for kind, octets in traffic:
-        direction = "uplink" if kind.uplink else "downlink"
-        sums[direction] += octets
-        sums[f"secondary_{direction}"] += octets * kind.secondary
-    return sums
-
-
-@dataclass
-class Bill:
-    """The rows of `correlate`, against the truth."""
-
-    true: dict[str, int]
-    billed: dict[str, int]
-    statuses: Counter[str]
-    inexact: int  # Bearers whose volumes are not the true ones,
-    unflagged: int  # and those of them that `correlate` calls matched.
-
-    @property
-    def shortfall(self) -> float:
-        """The share of secondary octets that the bill does not show as secondary."""
-        true, billed = (
-            v["secondary_uplink"] + v["secondary_downlink"] for v in (self.true, self.billed)
-        )
-        return (true - billed) / true if true else 0
-
-
-def bill(world: World, devices: list[Device]) -> Bill:
-    by_bearer: dict[int, list[tuple[Traffic, int]]] = {}
-    for device in devices:
-        for kind, octets in device.truth.items():
-            by_bearer.setdefault(kind.charging_id, []).append((kind, octets))
-    true = volumes(item for device in devices for item in device.truth.items())
-    result = Bill(true, dict.fromkeys(VOLUMES, 0), Counter(), 0, 0)
-    for row in correlated(world):
-        billed = {name: row[name] or 0 for name in VOLUMES}
-        inexact = billed != volumes(by_bearer.get(row["charging_id"], ()))
-        result.statuses[row["status"]] += 1
-        result.inexact += inexact
-        result.unflagged += inexact and row["status"] == "matched"
-        for name in VOLUMES:
-            result.billed[name] += billed[name]
-    return result
-
-
-def correlated(world: World) -> list[dict[str, Any]]:
-    with scratch_database.scratch(_SCRATCH_MB) as scratch:
-        result = totals.correlate(scratch, Reader([str(world.charging.folder)], _fail))
-        return [dict(zip(result.columns, row, strict=True)) for row in result.rows()]
-
-
-def _fail(error: CelltallyError) -> None:
-    raise error
