@@ -10,7 +10,8 @@ START = 1_767_225_600  # 2026-01-01 00:00:00 UTC
 
 class Clock:
     def __init__(self) -> None:
-        self.now: float = START  # Unix seconds.
+        self.start = START  # Unix seconds.
+        self.now: float = START
         self._events: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
         self._made = 0
 
@@ -30,6 +31,10 @@ class Clock:
 
     def run_for(self, seconds: float) -> None:
         self.run_until(self.now + seconds)
+
+    def wind_down(self, seconds: float) -> None:
+        """Let the nodes finish, which takes at most this long. A real clock stops when they have."""
+        self.run_for(seconds)
 
 
 class Timer:

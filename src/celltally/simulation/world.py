@@ -13,6 +13,8 @@ from celltally.wire.pcap_writer import CaptureWriter, Carrier
 
 
 class World:
+    is_real = False  # Whether it is the lab's.
+
     def __init__(self, seed: int, folder: Path, capture: CaptureWriter | None, run_id: int) -> None:
         self.seed = seed
         self.run_id = run_id  # 32 bits, for Session-Ids: runs that differ can share a collector.
@@ -24,6 +26,10 @@ class World:
     def random(self, purpose: str) -> Random:
         """A stream of its own for each purpose, so that one's draws do not disturb another's."""
         return Random(f"{self.seed} {purpose}")
+
+    def summary(self) -> dict[str, object]:
+        """More keys for summary.json."""
+        return {}
 
     def host(self, name: str) -> Host:
         return self.network.host(name)
