@@ -70,11 +70,17 @@ class FieldMap:
         self.subscribers = self.slots(means.IMSI, means.MSISDN, means.CALLING_PARTY)
         self.parties = self.subscribers + self.slots(means.OTHER_PARTY)
         self.chargeable_party = self.slot(means.CHARGEABLE_PARTY)
+        self.role = self.slot(means.ROLE)
+        self.called_subscribers = self.slots(means.IMSI, means.MSISDN, means.CALLED_PARTY)
+        self.subscription_ids = self.slot(means.SUBSCRIPTION_IDS)
+        self.scef = self.slot(means.SCEF)
 
         self.nodes = self.slots(schema.RECORDING_NODE, means.OWN_ADDRESS, means.STAND_IN_ADDRESS)
         self.pgw_address = self.slot(means.PGW_ADDRESS)
+        self.pgw_addresses = self.slots(means.PGW_ADDRESS)
         self.apn = self.slot(means.APN)
         self.rat = self.slot(means.RAT)
+        self.serving_plmn = self.slot(means.SERVING_PLMN)
 
         self.charging_id = self.slot(means.CHARGING_ID)
         self.session_ids = self.slots(means.CHARGING_ID, means.SESSION_ID)
@@ -87,6 +93,8 @@ class FieldMap:
             schema.RECORD_TIME, means.CLOSED,
         )  # fmt: skip
         self.opened = self.slot(means.OPENED)
+        self.answered = self.slot(means.ANSWERED)
+        self.seized = self.slot(means.SEIZED)
         self.closed = self.slot(means.CLOSED)
         self.event_time = self.slot(means.EVENT_TIME)
         self.usage_start = self.slot(means.USAGE_START)
@@ -100,10 +108,19 @@ class FieldMap:
         self.service_id = self.slot(means.SERVICE_ID)
         self.mbms_service = self.slot(means.MBMS_SERVICE)
         self.event_kind = self.slot(means.EVENT_KIND)
+        self.used_seconds = self.slot(means.USED_SECONDS)
+        self.units = self.slot(means.UNITS)
+        self.secondary_type = self.slot(means.SECONDARY_TYPE)
+        self.message = self.slot(means.MESSAGE)
+        self.sip_method = self.slot(means.SIP_METHOD)
+        self.activity = self.slot(means.ACTIVITY)
+        self.result = self.slot(means.RESULT)
 
         self.traffic = self._items(schema.TRAFFIC)
         self.service_data = self._items(schema.SERVICE_DATA)
         self.events = self._items(means.EVENTS)
+        self.event_notes = self._items(means.EVENT_NOTES)
+        self.unit_reports = self._items(means.UNIT_REPORTS)
         self.secondary_usage = self._items(means.SECONDARY_USAGE)
         self.ran_reports = self._items(means.RAN_REPORTS)
         self.tunnels = self._items(means.TUNNELS)
@@ -124,13 +141,13 @@ class FieldMap:
 
         self.extensions = Items("", _NOTHING)
         self.payload = _NOTHING  # The structure of the project's own extension.
-        self._payload_name = ""
+        self.payload_name = ""
         for field in structure.fields:
             type = field.type
             if isinstance(type, Extensions) and isinstance(type.item, Structure):
                 self.extensions = Items(field.name, type.item)
                 self.payload = type.value.payload
-                [self._payload_name] = [f.name for f in type.item.fields if f.type is type.value]
+                [self.payload_name] = [f.name for f in type.item.fields if f.type is type.value]
 
     def slots(self, *traits: int) -> list[Slot]:
         """The slots with each of these traits in turn, and for one trait in the table's order."""
@@ -140,9 +157,14 @@ class FieldMap:
         found = self.slots(traits)
         return found[0] if found else Slot(None, [])
 
+    def served_parties(self, values: Values) -> list[Slot]:
+        """Where the subscriber is. A call's terminating leg belongs to the called party."""
+        is_called = self.role.value_has(values, means.TERMINATING)
+        return self.called_subscribers if is_called else self.subscribers
+
     def payloads(self, values: Values) -> list[Values]:
         """What the project's own extensions hold. Anyone else's are hex text."""
-        found = [extension.get(self._payload_name) for extension in self.extensions.get(values)]
+        found = [extension.get(self.payload_name) for extension in self.extensions.get(values)]
         return [payload for payload in found if isinstance(payload, dict)]
 
     def _items(self, traits: int) -> Items:

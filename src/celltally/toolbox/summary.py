@@ -1,10 +1,9 @@
 """The summary of a record: the few values that every kind has, found by their traits."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from celltally.records import field_map
-from celltally.records.field_map import FieldMap, Items, Values, first_text, texts
+from celltally.records.field_map import FieldMap, Items, Values, first_text
 from celltally.toolbox.volumes import whole_volume
 
 
@@ -64,21 +63,13 @@ def subscriber_of(record: Values) -> str | None:
     """A record's own subscriber, or else that of its first event."""
     fields = field_map.of_record(record)
     for holder, inner in [(record, fields), *_events(record, fields)[:1]]:
-        if (text := first_text(holder, inner.subscribers)) is not None:
+        if (text := first_text(holder, inner.served_parties(holder))) is not None:
             return text
     return None
 
 
 def node_of(record: Values) -> str | None:
     return first_text(record, field_map.of_record(record).nodes)
-
-
-def identities(record: Values) -> Iterator[str]:
-    """Every IMSI, number and address of a party that the record names."""
-    fields = field_map.of_record(record)
-    for holder, inner in [(record, fields), *_events(record, fields)]:
-        for slot in inner.parties:
-            yield from texts(slot.get(holder))
 
 
 def volumes(record: Values) -> tuple[int | None, int | None]:

@@ -66,7 +66,7 @@ _SHARED = [
     Field(23, "chargingCharacteristics",   Octets(2, 2),         ps(avps.CHARGING_CHARACTERISTICS, conversions.charging_characteristics), REQUIRED),
     Field(24, "chChSelectionMode",         CH_CH_SELECTION_MODE, ps(avps.CHARGING_CHARACTERISTICS_SELECTION_MODE)),
     Field(25, "iMSsignalingContext",       NULL),
-    Field(27, "servingNodePLMNIdentifier", PLMN_ID,              ps(avps.SGSN_MCC_MNC)),
+    Field(27, "servingNodePLMNIdentifier", PLMN_ID,              ps(avps.SGSN_MCC_MNC), means.SERVING_PLMN),
     Field(29, "servedIMEI",                IMEI,                 _EQUIPMENT),
     Field(30, "rATType",                   parts.RAT_TYPE,       ps(avps.RAT_TYPE), means.RAT),
     Field(31, "mSTimeZone",                Octets(2, 2),         ps(avps.MS_TIMEZONE)),
@@ -77,7 +77,7 @@ _SHARED = [
     Field(39, "stopTime",                  TIME_STAMP,           ps(avps.STOP_TIME), CLOCK | AT_CLOSING | means.USAGE_END),
     Field(47, "dynamicAddressFlagExt",     BOOLEAN),
     Field(49, "servingNodeiPv6Address",    ListOf(IP_ADDRESS)),
-    Field(50, "p-GWiPv6AddressUsed",       IP_ADDRESS),
+    Field(50, "p-GWiPv6AddressUsed",       IP_ADDRESS, None, means.PGW_ADDRESS),
 ]
 
 # In both records, under these two tags.

@@ -170,7 +170,7 @@ CHANGE_OF_SERVICE_CONDITION = Structure("ChangeOfServiceCondition", [
     Field(4,  "localSequenceNumber",                    UNSIGNED32, Bind(avps.LOCAL_SEQUENCE_NUMBER)),
     Field(5,  "timeOfFirstUsage",                       TIME_STAMP, Bind(avps.TIME_FIRST_USAGE), means.USAGE_START),
     Field(6,  "timeOfLastUsage",                        TIME_STAMP, Bind(avps.TIME_LAST_USAGE), means.USAGE_END),
-    Field(7,  "timeUsage",                              INTEGER,    Bind(avps.TIME_USAGE)),
+    Field(7,  "timeUsage",                              INTEGER,    Bind(avps.TIME_USAGE), means.USED_SECONDS),
     Field(8,  "serviceConditionChange",                 SERVICE_CONDITION_CHANGE, Bind(avps.CHANGE_CONDITION, combine=_CONDITION_BITS.combine, note="one bit for each; else recordClosure"), REQUIRED),
     Field(9,  "qoSInformationNeg",                      EPC_QOS,    Bind(avps.QOS_INFORMATION)),
     Field(10, "servingNodeAddress",                     IP_ADDRESS, Bind(avps.SGSN_ADDRESS)),
@@ -189,9 +189,9 @@ CHANGE_OF_SERVICE_CONDITION = Structure("ChangeOfServiceCondition", [
     ]))),
     Field(20, "userLocationInformation",                OCTETS,     _LOCATION),
     Field(21, "eventBasedChargingInformation",          Structure("EventBasedChargingInformation", [
-        Field(1, "numberOfEvents",  INTEGER, None, REQUIRED),
+        Field(1, "numberOfEvents",  INTEGER, None, REQUIRED | means.UNITS),
         Field(2, "eventTimeStamps", ListOf(TIME_STAMP)),
-    ])),
+    ]), None, means.GROUP),
     Field(22, "timeQuotaMechanism",                     Structure("TimeQuotaMechanism", [
         Field(1, "timeQuotaType",    enumeration("dISCRETETIMEPERIOD cONTINUOUSTIMEPERIOD"), None, REQUIRED),
         Field(2, "baseTimeInterval", INTEGER, None, REQUIRED),
@@ -240,6 +240,6 @@ RAN_SECONDARY_RAT_USAGE_REPORT = Structure("RANSecondaryRATUsageReport", [
     Field(2, "dataVolumeDownlink", INTEGER,    OUTPUT_OCTETS, REQUIRED | DOWNLINK),
     Field(3, "rANStartTime",       TIME_STAMP, Bind(avps.RAN_START_TIMESTAMP), REQUIRED | CLOCK | means.USAGE_START),
     Field(4, "rANEndTime",         TIME_STAMP, Bind(avps.RAN_END_TIMESTAMP), REQUIRED | CLOCK | means.USAGE_END | means.CLOSED),
-    Field(5, "secondaryRATType",   INTEGER,    Bind(avps.SECONDARY_RAT_TYPE, note="0 NR, 1 unlicensed")),
+    Field(5, "secondaryRATType",   INTEGER,    Bind(avps.SECONDARY_RAT_TYPE, note="0 NR, 1 unlicensed"), means.SECONDARY_TYPE),
     Field(6, "chargingID",         UNSIGNED32, Bind(avps.CHARGING_ID), means.CHARGING_ID),
 ])

@@ -1,6 +1,5 @@
 """Which records are wanted, and what each row of output holds."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -15,6 +14,7 @@ from celltally.records.types import INTEGER, UTF8, Type
 from celltally.records.values import STRANGER, UNKNOWN
 from celltally.toolbox import summary
 from celltally.toolbox.files.decoding import Record
+from celltally.toolbox.subscribers import Subscribers
 
 Layout = dict[str, Type]
 
@@ -24,7 +24,6 @@ _KEPT = ListOf(
 _OWN: Layout = {"_tag": UTF8, "_unknown": _KEPT, "_as_written": _KEPT, "_file": UTF8, "_offset": INTEGER}  # fmt: skip
 _SUMMARY: Layout = dict.fromkeys(summary.Summary._fields, UTF8)
 _SUMMARY |= {"time": TIME_STAMP, "duration": INTEGER, "uplink": INTEGER, "downlink": INTEGER}
-_URI_USER = re.compile(r"(?:sips?:|tel:)?\+?([^@;]*)")
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,8 @@ class Selection:
         if self.types:
             records = [r for r in records if r["_type"] in self.types or table_of(r) in self.types]
         if self.subscribers:
-            records = [record for record in records if self._has_subscriber(record)]
+            people = Subscribers(self.subscribers)
+            records = [people.own_part(record) for record in records if people.are_in(record)]
         if self.since or self.until:
             records = [record for record in records if self._is_in_period(record)]
         return records
@@ -78,11 +78,6 @@ class Selection:
         if not self.fields:
             return records
         return [{name: record.get(name) for name in self.fields} for record in records]
-
-    def _has_subscriber(self, record: Record) -> bool:
-        names = set(summary.identities(record))
-        names |= {match[1] for name in names if (match := _URI_USER.match(name))}
-        return any(wanted.removeprefix("+") in names for wanted in self.subscribers)
 
     def _is_in_period(self, record: Record) -> bool:
         if (text := summary.time_of(record)) is None:

@@ -1,0 +1,71 @@
+"""The search for subscribers in records, which leaves other subscribers' events behind."""
+
+import re
+from collections.abc import Iterable
+
+from celltally.records import field_map, kept_elements
+from celltally.records.field_map import FieldMap, Values, texts
+
+_URI_USER = re.compile(r"(?:sips?:|tel:)?\+?([^@;]*)")
+
+
+class Subscribers:
+    """Those who are searched for: by IMSI, number or URI, or by how one begins, as in `00101*`."""
+
+    def __init__(self, wanted: Iterable[str]) -> None:
+        names = {name.removeprefix("+") for name in wanted}
+        self._prefixes = tuple(name[:-1] for name in names if name.endswith("*"))
+        self._names = names
+
+    def include(self, name: str) -> bool:
+        """Whether an IMSI, number or URI is one of theirs. A URI also goes by its user part."""
+        forms = name, user_of(name)
+        return any(form in self._names or form.startswith(self._prefixes) for form in forms)
+
+    def are_in(self, record: Values) -> bool:
+        """Whether a decoded record names one of them, as any party or in any of its events."""
+        fields = field_map.of_record(record)
+        return self._are_named(record, fields) or any(self._own_events(record, fields))
+
+    def own_part(self, record: Values) -> Values:
+        """The record without the events of anyone else."""
+        fields = field_map.of_record(record)
+        own = self._own_events(record, fields)
+        return record if all(own) else _with_events(record, fields, own)
+
+    def _are_named(self, holder: Values, fields: FieldMap) -> bool:
+        names = (name for slot in fields.parties for name in texts(slot.get(holder)))
+        return any(map(self.include, names))
+
+    def _own_events(self, record: Values, fields: FieldMap) -> list[bool]:
+        events = record.get(fields.events.name)
+        inner = fields.events.fields()
+        return [
+            isinstance(event, dict) and self._are_named(event, inner)
+            for event in (events if isinstance(events, list) else [])
+        ]
+
+
+def user_of(name: str) -> str:
+    """The user part of a SIP or telephone URI, or else the name itself, with no leading plus."""
+    match = _URI_USER.match(name)
+    return match[1] if match else name
+
+
+def _with_events(record: Values, fields: FieldMap, kept: list[bool]) -> Values:
+    """Octets that no table explains may tell of any of the events, so they go too."""
+
+    def chosen(items: list[object]) -> list[object]:
+        return [item for item, is_kept in zip(items, kept, strict=False) if is_kept]
+
+    opaque = kept_elements.UNKNOWN, kept_elements.AS_WRITTEN, fields.extensions.name
+    part = {name: value for name, value in record.items() if name not in opaque}
+    part[fields.events.name] = chosen(record[fields.events.name])
+    notes = field_map.of_structure(fields.payload).event_notes.name
+    for extension in fields.extensions.get(record):
+        payload = extension.get(fields.payload_name)
+        if isinstance(payload, dict) and isinstance(payload.get(notes), list):
+            own: Values = {name: each for name, each in payload.items() if isinstance(each, int)}
+            own[notes] = chosen(payload[notes])
+            part[fields.extensions.name] = [extension | {fields.payload_name: own}]
+    return part
