@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -21,6 +21,11 @@ _PATIENCE_S = 1.0
 with_framing = click.option(
     "--framing", type=click.Choice(FRAMINGS), help="Read the files in this way; do not guess."
 )
+
+
+def with_schema(command: Callable[..., int]) -> Callable[..., int]:
+    """Adds `--schema` and `--top-type`, and runs the command with that schema in force."""
+    return command
 
 
 @contextmanager

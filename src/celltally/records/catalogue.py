@@ -1,5 +1,12 @@
-"""All record types, found by the value of their recordType field."""
+"""All record types: the standard's, found by their recordType, and those of a schema in force."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import lru_cache, wraps
+from typing import Any, ParamSpec, TypeVar
+
+from celltally.records.layouts import Schema
 from celltally.records.record_type import MBMS, MONITORING, OTHER, PACKET, RecordType
 from celltally.records.tables import circuit, gateways, gprs, ims, mbms, monitoring, packet, ran
 from celltally.wire.release import OWN_RELEASE, Release
@@ -42,6 +49,45 @@ _SPECIFICATIONS = [
 ]
 _PLACES = {number: (ts, family) for ts, family, numbers in _SPECIFICATIONS for number in numbers}
 
+_in_force: ContextVar[Schema | None] = ContextVar("schema", default=None)
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+@contextmanager
+def using(schema: Schema | None) -> Iterator[None]:
+    """Put a user's schema in force, for this thread and for the processes that it forks."""
+    token = _in_force.set(schema)
+    try:
+        yield
+    finally:
+        _in_force.reset(token)
+
+
+def schema_in_force() -> Schema | None:
+    return _in_force.get()
+
+
+def by_name() -> dict[str, RecordType]:
+    """The tables that a `_type` can name. Those of the schema in force hide built-in ones."""
+    schema = _in_force.get()
+    return BY_NAME if schema is None else schema.by_name
+
+
+def cached(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """`functools.cache` for a function of a table's name, whose meaning a schema can change."""
+
+    def under(_: Schema | None, /, *arguments: Any, **named: Any) -> _Result:
+        return function(*arguments, **named)
+
+    remembered: Callable[..., _Result] = lru_cache(maxsize=1 << 14)(under)
+
+    @wraps(function)
+    def lookup(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
+        return remembered(_in_force.get(), *arguments, **named)
+
+    return lookup
+
 
 def place(record_type_number: int) -> tuple[int, str]:
     """The TS number and the family. Ga serves the packet domain, so a stranger gets its number."""
@@ -50,7 +96,8 @@ def place(record_type_number: int) -> tuple[int, str]:
 
 def editions(name: str) -> list[RecordType]:
     """The table of this name, and then those of older releases."""
-    return [BY_NAME[name], *(older for older in OLDER if older.name == name)]
+    table = by_name()[name]
+    return [table, *(older for older in OLDER if older.name == name and table is BY_NAME[name])]
 
 
 def cdr_header(record_type: RecordType) -> tuple[Release, int]:
