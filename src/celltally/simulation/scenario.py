@@ -1,8 +1,8 @@
-"""What a scenario is. Each package in `simulation` is one, and names itself `SCENARIO`."""
+"""What a scenario is. Each package in `simulation` but `lab` is one, and names itself `SCENARIO`."""
 
 import pkgutil
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
@@ -12,6 +12,7 @@ from celltally.settings import units
 from celltally.settings.declaration import setting, within
 from celltally.simulation.report import Report
 from celltally.simulation.world import World
+from celltally.text import counted
 
 UES = within(units.count, "1", "10000000")
 MINUTES = within(units.count, "1", "44640")
@@ -45,6 +46,18 @@ class ScenarioSettings:
     minutes: int = setting(MINUTES, "60", "The simulated time.")
     loss: float = setting(fraction, "0", "The share of messages that links lose.")
 
+    @property
+    def duration(self) -> int:
+        """The seconds of traffic. The lab's settings give them in place of `minutes`."""
+        return self.minutes * 60
+
+    @property
+    def duration_text(self) -> str:
+        return counted(self.minutes, "minute")
+
+    def chosen(self) -> dict[str, object]:
+        return asdict(self)
+
 
 @dataclass
 class Result:
@@ -65,7 +78,7 @@ class Scenario(Generic[S]):
 
 def names() -> list[str]:
     modules = pkgutil.iter_modules(simulation.__path__)
-    return [module.name.replace("_", "-") for module in modules if module.ispkg]
+    return [each.name.replace("_", "-") for each in modules if each.ispkg and each.name != "lab"]
 
 
 def named(name: str) -> Scenario[Any]:
