@@ -22,11 +22,14 @@ run: install
 install:
 	@$(MAKE) $(SIDE_BY_SIDE) --silent .venv/installed
 
-# Everything against the installed, compiled package; then the quick tests against the plain source.
+# Everything against the installed, compiled package; then the kernel's quick tests against the
+# plain source. These folders reach the kernel only through other code, and do not run again.
+PLAIN := cli mbms monitoring ran senders simulation system
 test:
 	@$(MAKE) $(SIDE_BY_SIDE) lint .venv/installed
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal
-	PYTHONPATH=$(CURDIR)/src $(BIN)/pytest -n $(WORKERS) --dist worksteal -m "not slow and not soak"
+	PYTHONPATH=$(CURDIR)/src $(BIN)/pytest -n $(WORKERS) --dist worksteal \
+		-m "not slow and not soak" $(PLAIN:%=--ignore tests/%)
 
 soak: .venv/installed .venv/checkers
 	$(BIN)/pytest -n 2 -m soak --ignore tests/faults/torture --timeout 3600
