@@ -239,7 +239,7 @@ class Rig:
         self.requests.append(raw)
         request = Request(diameter.Message(raw), "", _SETTINGS.records.extension_oid, 0).read()
         assert not request.refusal and not request.warnings
-        session = self._sessions.setdefault(request.session_id, Session("", -1))
+        session = self._sessions.setdefault(request.session_id, Session("rf", "", -1))
         assert request.number == session.highest + 1
         for draft in session.take(request, Limits(_SETTINGS), request.time):
             self.records.append(values.decode(draft.seal(len(self.records) + 1)))

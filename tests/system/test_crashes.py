@@ -4,7 +4,7 @@ import random
 import socket
 import threading
 from contextlib import suppress
-from itertools import islice
+from itertools import count, islice
 
 import pytest
 
@@ -17,10 +17,11 @@ KILLS = 30
 
 
 def take_files(out, billing, done):
+    numbers = count()
     while True:
         last = done.wait(0.005)
         for path in out.iterdir():
-            path.rename(billing / f"{len(list(billing.iterdir()))}-{path.name}")
+            path.rename(billing / f"{next(numbers)}-{path.name}")
         if last:
             return
 
