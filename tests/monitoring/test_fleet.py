@@ -41,7 +41,10 @@ def events_in(records):
         time = datetime.strptime(fields["eventTimestamp"].hex()[:12], "%y%m%d%H%M%S")
         imsi = "".join(f"{octet:02x}"[::-1] for octet in fields.get("monitoredUser", b""))[:15]
         seconds = int(time.replace(tzinfo=UTC).timestamp())
-        return Event(node, fields["sCEFReferenceID"], imsi or None, seconds, activity, number)
+        charge = fields["chargeablePartyIdentifier"], fields["monitoringType"]
+        return Event(
+            node, fields["sCEFReferenceID"], imsi or None, seconds, activity, number, *charge
+        )
 
     for record in records:
         for report in record.get(REPORTS, []):
@@ -122,7 +125,7 @@ def test_the_outputs(folder):
     assert summary["exact"] and summary["reports"] == sum(row["reports"] for row in rows)
     assert {name for name, count in summary["messages"].items() if count} == {"rf", "ga"}
     page = (folder / "report.html").read_text()
-    assert "city-council" in page and "What bursts save" in page and page.count("<svg") == 2
+    assert "city-council" in page and "What bursts save" in page and page.count('class="plot"') == 2
 
 
 def test_tshark_reads_the_capture(folder):

@@ -2,16 +2,21 @@
 
 import json
 from collections import Counter
+from dataclasses import replace
 
 import pytest
+from click.testing import CliRunner
 
-from celltally.simulation.ran_volume import bill
+from celltally.cli.commands.simulate import simulate
+from celltally.cli.commands.usage import usage
+from celltally.errors import UsageError
+from celltally.simulation.ran_volume import bill, comparison, conclusion, evaluation
 from celltally.simulation.ran_volume.run import run_network
 from celltally.simulation.ran_volume.settings import RanSettings
 from celltally.simulation.world import world
 from celltally.toolbox.files.reading import Reader
 from celltally.toolbox.usage import scratch_database, totals
-from support import live, ran
+from support import ran
 
 COLUMNS = {
     (False, True): "primary_uplink",
@@ -149,37 +154,54 @@ def test_marked_uplink_is_exact_and_its_downlink_is_by_bearer():
     assert {service for _, service, *_ in one_way(billed, False)} == {None}
 
 
-@pytest.mark.slow
-def test_the_command_writes_a_report_and_the_same_bytes_again(tmp_path):
-    settings = ["--set", "ues=1", "--set", "minutes=1", "--set", "option=b"]
-    for name, more in (
-        ("full", []),
-        ("a", ["--set", "sample=off"]),
-        ("b", ["--set", "sample=off"]),
-    ):
-        live.run("simulate", "ran-volume", "--out", tmp_path / name, *settings, *more)
+def simulated(out, *settings):
+    words = ["ran-volume", "--out", str(out), *(f"--set={setting}" for setting in settings)]
+    return CliRunner().invoke(simulate, words, catch_exceptions=False)
+
+
+def test_the_command_writes_the_truth_and_the_same_bytes_again(tmp_path):
+    for name in "ab":
+        simulated(tmp_path / name, "ues=1", "minutes=1", "option=b", "sample=off")
     a, b = (
         {p.name: p.read_bytes() for p in (tmp_path / x).rglob("*") if p.is_file()} for x in "ab"
     )
     assert a == b
     [truth] = map(json.loads, a["truth.jsonl"].splitlines())
-    rows = live.run("usage", tmp_path / "a" / "cdr", "--by", "imsi", "--format", "jsonl").stdout
+    words = [str(tmp_path / "a" / "cdr"), "--by", "imsi", "--format", "jsonl"]
+    rows = CliRunner().invoke(usage, words, catch_exceptions=False).stdout
     assert [{name: row[name] for name in truth} for row in map(json.loads, rows.splitlines())] == [
         truth
     ] * 2
     assert json.loads(a["summary.json"])["messages"]["s1-u"] > 0
-    page = (tmp_path / "full" / "report.html").read_text()
-    assert page.count("<svg") == 4
-    for words in (
-        "A, as proposed",
-        "B, GTP-U",
-        "C, Rf",
-        "Delay until the core knows",
-        "under eNB restarts",
-    ):
+
+
+def test_the_options_are_compared_under_equal_triggers_and_the_trigger_apart():
+    settings = busy(ues=1, threshold=10_000)
+    found = comparison.compare(1, settings)
+    delays = [run.delay.mean for run in found.clean.values()]
+    assert max(delays) - min(delays) < 0.1  # Their hops.
+    rare, periodic, by_volume = (runs.clean for runs in found.triggers.values())
+    assert rare.delay.mean >= periodic.delay.mean > 2 * by_volume.delay.mean
+    assert rare.octets <= periodic.octets < by_volume.octets
+    under_c = comparison.measure(
+        1, replace(found.settings, option="C", carrier="rf", threshold=10_000)
+    )
+    assert under_c.delay.mean == pytest.approx(by_volume.delay.mean, abs=0.1)
+
+    report = evaluation.new_report(settings, [], periodic.bill, found)
+    assert report.conclusion[0].startswith("Choose option A")
+    assert f"to {by_volume.delay.mean:.1f} s" in report.conclusion[2]
+    page = report.html()
+    assert page.count('class="plot"') == 3
+    for words in ("A as proposed", "B by GTP-U", "C by Rf", "the core knows", "under eNB restarts"):
         assert words in page
+
+    found.clean["C by Rf"].delay = comparison.Delay(0.1, 0.1)  # The advice follows the figures.
+    assert conclusion.advice(found)[0].startswith("Choose option C by Rf")
+    found.clean["C by Rf"].bill.inexact = 1
+    assert conclusion.advice(found)[0].startswith("No option can be recommended")
 
 
 def test_a_carrier_must_be_the_options_own(tmp_path):
-    done = live.run("simulate", "ran-volume", "--out", tmp_path, "--set", "carrier=rf", status=2)
-    assert "set option=C" in done.stderr
+    with pytest.raises(UsageError, match="set option=C"):
+        simulated(tmp_path, "carrier=rf")

@@ -1,87 +1,100 @@
-"""Plots as SVG text. The same plot always gives the same text."""
+"""The geometry of a report's plots, in percent of their area.
 
-from __future__ import annotations
+The page draws them at its own width and leaves their text at its own size, so that they are as
+legible on a phone as on a desk.
+"""
 
-import io
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import combinations, groupby
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+Series = Mapping[str, Sequence[float]]
 
-COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#555555"]  # Okabe-Ito
-_MARKERS = "os^Dv"
-_STYLE: dict[Any, Any] = {
-    "svg.fonttype": "none",
-    "text.parse_math": False,
-    "font.size": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.axisbelow": True,
-    "axes.grid": True,
-    "axes.grid.axis": "y",
-    "grid.color": "#e3e6ea",
-    "legend.frameon": False,
-}
+_APART = 1.5  # Percent of the height. Lines that are nearer look like one.
+_FEW = 6  # Up to this many points, each has a mark and a label on the axis.
 
 
-def svg(draw: Callable[[Axes], object], number: int) -> str:
-    """`number` keeps this plot's identifiers apart from the others' on the page."""
-    import matplotlib
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+class Axis(NamedTuple):
+    """A scale: where each value lies, from 0 to 100, and the values that are labelled."""
 
-    with matplotlib.rc_context(_STYLE | {"svg.hashsalt": str(number)}):
-        figure = Figure(figsize=(9, 3.4), layout="constrained")
-        axes = figure.add_subplot()
-        axes.set_prop_cycle(color=COLOURS)
-        draw(axes)
-        if axes.get_yscale() == "log":  # Powers of ten alone may leave a single label.
-            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        for axis in (axes.xaxis, axes.yaxis):
-            if type(axis.get_major_formatter()).__name__.startswith(("Scalar", "Log")):
-                axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12g}"))
-                axis.set_minor_formatter(NullFormatter())
-        if axes.get_legend_handles_labels()[1]:
-            axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-        out = io.StringIO()
-        figure.savefig(
-            out, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
-    text = out.getvalue()
-    return text[text.index("<svg") :].replace('<g id="', f'<g id="plot{number}-')
+    place: Callable[[float], float]
+    labelled: Sequence[float]
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        return [(self.place(value), number(value)) for value in self.labelled]
 
 
-def bars(
-    axes: Axes, groups: Sequence[str], series: Mapping[str, Sequence[float]], label: str, log: bool
-) -> None:
-    width = 0.8 / max(len(series), 1)
-    for n, (name, values) in enumerate(series.items()):
-        places = [group - 0.4 + (n + 0.5) * width for group in range(len(groups))]
-        axes.bar(places, values, width, label=name if len(series) > 1 else None)
-    axes.set_xticks(range(len(groups)), groups)
-    _scale(axes, series, label, log)
+class Lines(NamedTuple):
+    """A plot of lines. Each point is a distance from the left and one from the top."""
+
+    x: Axis
+    y: Axis
+    points: dict[str, list[tuple[float, float]]]
+    marked: bool
+    overlaps: list[str]  # A sentence for each place where one line hides another.
 
 
-def lines(
-    axes: Axes,
-    x: Sequence[float],
-    series: Mapping[str, Sequence[float]],
-    x_label: str,
-    y_label: str,
-    log: bool,
-) -> None:
-    for n, (name, values) in enumerate(series.items()):
-        marker = _MARKERS[n % len(_MARKERS)] if len(x) < 25 else ""
-        axes.plot(x, values, marker=marker, label=name if len(series) > 1 else None)
-    axes.set_xlabel(x_label)
-    _scale(axes, series, y_label, log)
+def number(value: float) -> str:
+    return f"{value:,.12g}"
 
 
-def _scale(axes: Axes, series: Mapping[str, Sequence[float]], label: str, log: bool) -> None:
-    axes.set_ylabel(label)
+def listed(names: Sequence[str]) -> str:
+    """Such as "A, B and C"."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def lines(x: Sequence[float], series: Series, log: bool) -> Lines:
     values = [value for row in series.values() for value in row]
-    if log and any(value > 0 for value in values):
-        axes.set_yscale("log")
-    elif all(value >= 0 for value in values):
-        axes.set_ylim(bottom=0)
+    up = _logarithmic(values) if log and min(values, default=0) > 0 else _linear(values)
+    across = _linear(x) if len(x) > _FEW else Axis(_between(min(x), max(x)), x)
+    heights = {name: [up.place(value) for value in row] for name, row in series.items() if row}
+    points = {
+        name: [(across.place(at), 100 - height) for at, height in zip(x, row, strict=True)]
+        for name, row in heights.items()
+    }
+    return Lines(across, up, points, len(x) <= _FEW, list(_overlaps(x, heights)))
+
+
+def _between(low: float, high: float) -> Callable[[float], float]:
+    return lambda value: round(100 * (value - low) / (high - low or 1), 2)
+
+
+def _linear(values: Sequence[float]) -> Axis:
+    """It takes in zero, and has at most six steps of 1, 2 or 5 times a power of ten."""
+    low, high = min([0, *values]), max([0, *values])
+    if low == high:
+        high = 1
+    power = 10 ** math.floor(math.log10((high - low) / 5))
+    step = next(power * times for times in (1, 2, 5, 10) if 5 * power * times >= high - low)
+    ticks = [n * step for n in range(math.floor(low / step), math.ceil(high / step) + 1)]
+    return Axis(_between(ticks[0], ticks[-1]), ticks)
+
+
+def _logarithmic(values: Sequence[float]) -> Axis:
+    low = math.floor(math.log10(min(values)))
+    high = max(math.ceil(math.log10(max(values))), low + 1)
+    place = _between(low, high)
+    return Axis(lambda value: place(math.log10(value)), [10**n for n in range(low, high + 1)])
+
+
+def _overlaps(x: Sequence[float], heights: Series) -> Iterator[str]:
+    def near(a: str, b: str) -> list[bool]:
+        return [abs(p - q) < _APART for p, q in zip(heights[a], heights[b], strict=True)]
+
+    bundles: dict[str, list[str]] = {}  # By their first line.
+    for name in heights:
+        first = next((other for other in bundles if all(near(name, other))), name)
+        bundles.setdefault(first, []).append(name)
+    for names in bundles.values():
+        if len(names) > 1:
+            yield f"The lines of {listed(names)} coincide."
+    for a, b in combinations(bundles, 2):
+        runs = groupby(zip(x, near(a, b), strict=True), key=lambda point: point[1])
+        stretch = max(
+            ([at for at, _ in run] for is_near, run in runs if is_near), key=len, default=[]
+        )
+        if len(stretch) >= max(2, len(x) / 4):
+            ends = f"from {number(stretch[0])} to {number(stretch[-1])}"
+            yield f"The lines of {listed(bundles[a] + bundles[b])} coincide {ends}."

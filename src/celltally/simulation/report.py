@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from celltally.simulation import plots
+from celltally.simulation import plots, terms
 from celltally.simulation.network import Arrow
+from celltally.simulation.plots import Series
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-Series = Mapping[str, Sequence[float]]
-
-_LANE, _ROW, _MARGIN = 170, 34, 70  # Of a sequence diagram, in pixels.
+_NARROW = 42  # The characters that a table's row has room for on a phone.
 
 
 class Cell(NamedTuple):
@@ -43,10 +40,19 @@ def _cell(value: object) -> Cell:
     return Cell(str(value), numeric=False)
 
 
+def _least_width(rows: Sequence[Sequence[str]]) -> int:
+    """The characters that a table needs across, if no cell is to wrap to more than three lines."""
+    return sum(
+        2 + max(max([len(text) // 3, *map(len, text.split())]) for text in column)
+        for column in zip(*rows, strict=True)
+    )
+
+
 class Report:
-    """Blocks appear in the order of the calls. Plots are drawn only by `html`."""
+    """It opens with its conclusion, and ends with its terms. Blocks keep the order of the calls."""
 
     def __init__(self, title: str, lead: str) -> None:
+        self.conclusion: list[str] = []  # Paragraphs
         self._title = title
         self._lead = lead
         self._blocks: list[dict[str, Any]] = []
@@ -66,16 +72,13 @@ class Report:
     ) -> None:
         cells = [[_cell(value) for value in row] for row in rows]
         numeric = [any(row[n].numeric for row in cells) for n in range(len(header))]
-        self._add("table", header=header, rows=cells, numeric=numeric, caption=caption)
+        wide = _least_width([header, *([cell.text for cell in row] for row in cells)]) > _NARROW
+        self._add("table", header=header, rows=cells, numeric=numeric, wide=wide, caption=caption)
 
-    def plot(self, caption: str, draw: Callable[[Axes], object]) -> None:
-        """Any matplotlib plot. What is drawn with a `label` gets a legend."""
-        self._add("plot", caption=caption, draw=draw)
-
-    def bars(
-        self, caption: str, groups: Sequence[str], series: Series, y_label: str, log: bool = False
-    ) -> None:
-        self.plot(caption, lambda axes: plots.bars(axes, groups, series, y_label, log))
+    def bars(self, caption: str, groups: Sequence[str], series: Series, form: str = "{:,}") -> None:
+        """Each bar is labelled with its value, formatted by `form`."""
+        most = max((value for row in series.values() for value in row), default=0) or 1
+        self._add("bars", caption=caption, groups=groups, series=series, most=most, form=form)
 
     def lines(
         self,
@@ -86,29 +89,33 @@ class Report:
         y_label: str,
         log: bool = False,
     ) -> None:
-        self.plot(caption, lambda axes: plots.lines(axes, x, series, x_label, y_label, log))
+        """Up to four lines. A note below says where they coincide."""
+        plot = plots.lines(x, series, log)
+        self._add("lines", caption=caption, plot=plot, x_label=x_label, y_label=y_label)
 
     def sequence(self, caption: str, arrows: Sequence[Arrow], lanes: Sequence[str] = ()) -> None:
         """A sequence diagram. `lanes` orders the hosts; others follow as they first appear."""
         names = dict.fromkeys([*lanes, *(name for a in arrows for name in (a.source, a.target))])
-        places = {name: _MARGIN + _LANE // 2 + n * _LANE for n, name in enumerate(names)}
-        self._add(
-            "sequence",
-            caption=caption,
-            places=places,
-            rows=[(66 + n * _ROW, a, a.time - arrows[0].time) for n, a in enumerate(arrows)],
-            width=_MARGIN + len(places) * _LANE,
-            height=60 + len(arrows) * _ROW,
-        )
+        places = {name: round(100 * (n + 0.5) / len(names), 2) for n, name in enumerate(names)}
+        self._add("sequence", caption=caption, places=places, arrows=arrows)
 
     def html(self) -> str:
         import jinja2
+        from markupsafe import Markup
 
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         page = environment.from_string(
             files(__package__).joinpath("report.html").read_text("utf-8")
         )
-        return page.render(title=self._title, lead=self._lead, blocks=self._blocks, svg=plots.svg)
+        render = partial(
+            page.render,
+            title=self._title,
+            conclusion=self.conclusion,
+            lead=self._lead,
+            blocks=self._blocks,
+        )
+        words = Markup(render(terms={}).partition("<main>")[2].replace("<", " <")).striptags()
+        return render(terms=terms.used_in(words))
 
     def _add(self, kind: str, **content: object) -> None:
         self._blocks.append({"kind": kind, **content})

@@ -167,7 +167,7 @@ class Enb(Node):
         reports: list[VolumeReport] = []
         match message.name:
             case "E-RABSetupRequest":
-                if self.reporting.option != "A":  # Under A, the response has no place for it.
+                if self.reporting.at_activation:  # The response has no place for it.
                     self._report(context, accounting.report(now, "bearerActivation"))
                 self._add_erabs(context, message.erabs)
                 self._account_for(context, ids)
@@ -278,7 +278,7 @@ class Enb(Node):
         context.accounting = VolumeAccounting(
             self.now,
             period=reporting.period or None,
-            threshold=None if reporting.option == "A" else reporting.threshold or None,
+            threshold=reporting.threshold or None,
             learned_flows=reporting.learned_flows if reporting.flows == "learned" else None,
         )
         self._served[context.mme_id] = context

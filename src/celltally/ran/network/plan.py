@@ -19,7 +19,8 @@ class Reporting:
     carrier: str
     flows: str
     period: int  # Seconds; 0 is off.
-    threshold: int  # Octets; options B and C.
+    threshold: int  # Octets; 0 is off.
+    at_activation: bool  # A new bearer makes the UE's others report.
     signalling: bool  # Options B and C.
     learned_flows: int
     irsgw: bool  # The S-GW stores the reports.

@@ -39,7 +39,7 @@ def conclude(seed: int, settings: MbmsSettings, model: Model, records: Iterable[
         f"{measures.wrongly_cut_off:,} services wrongly cut off",
     ]
     report = write_report(settings, Trials(seed, settings, measures))
-    return Result(truth, report, {"mbms": figures}, lines)
+    return Result(truth, report, {"mbms": figures, "exact": measures.is_exact}, lines)
 
 
 SCENARIO = Scenario(MbmsSettings, run)

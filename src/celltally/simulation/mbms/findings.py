@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from celltally.mbms import Method
-from celltally.simulation.mbms import sweeps
+from celltally.simulation.mbms import conclusion, sweeps
+from celltally.simulation.mbms.conclusion import TOLERATED
 from celltally.simulation.mbms.measures import Measures, Trials
 from celltally.simulation.mbms.model import Model
 from celltally.simulation.mbms.settings import MbmsSettings
 from celltally.simulation.report import Cell, Report, percent
 from celltally.simulation.world import world
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _MOST_UES, _MOST_MINUTES = 1000, 60  # Side by side. A larger run is compared at this size.
-_TOLERATED = 0.01  # The proposal gives no figures, so this is what its claims are held to.
+_PERCENTILES = [n / 2 for n in range(201)]
+_NOT_COMPARED = "With compare=on, the report says what was repaired, and what that changes."
 
 Rows = Mapping[str, Callable[[Measures], object]]
 
@@ -65,11 +63,15 @@ _SIDE_EFFECTS: Rows = {
 
 def write_report(settings: MbmsSettings, trials: Trials) -> Report:
     report = Report(
-        "MBMS volume counting",
-        f"{settings.ues:,} UEs take multicast for {settings.minutes:,} minutes, and the radio loses "
+        "Two-phase MBMS volume counting (S2-022913)",
+        'This tests "Volume-based charging for individual subscriber", the 3GPP contribution '
+        "S2-022913. In its first phase each UE tells its RNC how much multicast it has received, and "
+        "in its second the SGSN fetches the totals when it closes their records. In this run "
+        f"{settings.ues:,} UEs take multicast for {settings.duration_text}, and the radio loses "
         f"{settings.loss:.1%} on average, in bursts. The CDRs are those of {settings.method}.",
     )
     own = trials(settings)
+    outcome = conclusion.verdict(settings, own)
     report.figures({
         "Records": own.records,
         "Octets over-billed": percent(own.share(own.over_billed), 3),
@@ -81,9 +83,13 @@ def write_report(settings: MbmsSettings, trials: Trials) -> Report:
         size = min(settings.ues, _MOST_UES), min(settings.minutes, _MOST_MINUTES)
         common = replace(settings, ues=size[0], minutes=size[1])
         methods = {str(method): trials(replace(common, method=str(method))) for method in Method}
+        advice = conclusion.advice(settings, methods)
+        is_told = common == settings and settings.method == Method.TWO_PHASE and own.is_exact
+        report.conclusion = advice if is_told else [outcome, *advice]
         _verdicts(report, common, methods)
     else:
         methods = {settings.method: own}
+        report.conclusion = [outcome, _NOT_COMPARED]
     _evidence(report, methods)
     if settings.compare:
         sweeps.add(report, settings, trials)
@@ -94,8 +100,8 @@ def write_report(settings: MbmsSettings, trials: Trials) -> Report:
 def _verdicts(report: Report, settings: MbmsSettings, methods: Mapping[str, Measures]) -> None:
     report.heading("The claims of S2-022913, clause 2.3")
     report.text(
-        f"Every method meets the same {settings.ues:,} UEs, moves and fades for {settings.minutes} "
-        "minutes. two-phase is the proposal repaired, and as-proposed is its text. With direct, "
+        f"Every method meets the same {settings.ues:,} UEs, moves and fades for {settings.duration_text}. "
+        "two-phase is the proposal repaired, and as-proposed is its text. With direct, "
         "each report goes to the SGSN. network bills what was sent. A user who is cut off joins "
         "again after a minute."
     )
@@ -103,18 +109,18 @@ def _verdicts(report: Report, settings: MbmsSettings, methods: Mapping[str, Meas
 
     def accuracy(m: Measures) -> str:
         wrong = m.share(m.over_billed + m.under_billed)
-        return f"{'Holds' if wrong <= _TOLERATED else 'Fails'}: {wrong:.2%}"
+        return f"{'Holds' if conclusion.is_accurate(m) else 'Fails'}: {wrong:.2%}"
 
     def fewer(figure: Callable[[Measures], float]) -> Callable[[Measures], str]:
         return lambda m: _against(figure(m), figure(direct))
 
     claims = [
-        ("Accurate volume", f"At most {_TOLERATED:.0%} of octets billed wrongly", accuracy),
+        ("Accurate volume", f"At most {TOLERATED:.0%} of octets billed wrongly", accuracy),
         ("Less Iu signalling", "Uplink messages, against direct", fewer(lambda m: m.iu_uplink_messages)),
         ("Less SGSN load", "Mean messages, against direct", fewer(lambda m: m.sgsn_mean_messages)),
-        ("", "Peak messages, against direct", fewer(lambda m: m.sgsn_peak_messages)),
-        ("", "Peak UEs named, against direct", fewer(lambda m: m.sgsn_peak_ues)),
-        ("Easy to fit in", f"At most {_TOLERATED:.0%} of subscriptions cut off", _harmless),
+        ("Less SGSN load", "Peak messages, against direct", fewer(lambda m: m.sgsn_peak_messages)),
+        ("Less SGSN load", "Peak UEs named, against direct", fewer(lambda m: m.sgsn_peak_ues)),
+        ("Easy to fit in", f"At most {TOLERATED:.0%} of subscriptions cut off", _harmless),
     ]  # fmt: skip
     judged = Method.TWO_PHASE, Method.AS_PROPOSED
     report.table(
@@ -133,7 +139,7 @@ def _against(ours: float, direct: float) -> str:
 
 
 def _harmless(measures: Measures) -> str:
-    holds = measures.wrongly_cut_off <= _TOLERATED * len(measures.errors)
+    holds = conclusion.is_harmless(measures)
     return f"{'Holds' if holds else 'Fails'}: {measures.wrongly_cut_off:,} cut-offs"
 
 
@@ -148,9 +154,12 @@ def _evidence(report: Report, methods: Mapping[str, Measures]) -> None:
         "less what it received, as a share of what it received."
     )
     table(_ACCURACY)
-    report.plot(
+    report.lines(
         "The errors in order. Whatever lies above zero is over-billed.",
-        lambda axes: _distribution(axes, {name: m.shares for name, m in methods.items()}),
+        _PERCENTILES,
+        {name: _distribution(measures.shares) for name, measures in methods.items()},
+        "Percentile of subscriptions",
+        "Billing error (%)",
     )
     report.heading("Iu signalling")
     report.text(
@@ -171,13 +180,8 @@ def _evidence(report: Report, methods: Mapping[str, Measures]) -> None:
     table(_SIDE_EFFECTS)
 
 
-def _distribution(axes: Axes, methods: Mapping[str, Sequence[float]]) -> None:
-    for (name, shares), style in zip(methods.items(), ("-", "-", "--", "-"), strict=False):
-        places = range(201) if shares else ()
-        errors = [100 * shares[round(n / 200 * (len(shares) - 1))] for n in places]
-        axes.plot([n / 2 for n in places], errors, style, label=name)
-    axes.set_xlabel("Percentile of subscriptions")
-    axes.set_ylabel("Billing error (%)")
+def _distribution(shares: Sequence[float]) -> list[float]:
+    return [100 * shares[round(n / 100 * (len(shares) - 1))] for n in _PERCENTILES if shares]
 
 
 def _procedure(report: Report, method: str, seed: int) -> None:

@@ -34,6 +34,10 @@ class Measures:
     errors: list[int]  # Billed less received, for each subscriber in each service.
     shares: list[float]  # The same as shares of what was received, in order.
 
+    @property
+    def is_exact(self) -> bool:
+        return not self.over_billed and not self.under_billed
+
     def share(self, octets: int) -> float:
         """Of all that was received; or, if nothing was, of all that was billed."""
         return octets / (self.received or self.billed or 1)

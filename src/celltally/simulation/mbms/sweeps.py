@@ -30,7 +30,7 @@ def _audience(report: Report, base: MbmsSettings, trials: Trials) -> None:
     sizes = [base.ues * times for times in (1, 2, 4)]
     runs = _each_method([replace(base, ues=ues) for ues in sizes], trials, _REPORTING)
     report.heading("By the number of UEs")
-    report.text(f"Runs of {base.minutes} minutes. network sends no messages.")
+    report.text(f"Runs of {base.duration_text}. network sends no messages.")
     iu = _series(runs, lambda m: m.iu_messages)
     report.lines("Messages on Iu.", sizes, iu, "UEs", "Messages", log=True)
     peaks = _series(runs, lambda m: m.radio_peak_reports)
@@ -40,7 +40,7 @@ def _audience(report: Report, base: MbmsSettings, trials: Trials) -> None:
 def _loss(report: Report, base: MbmsSettings, trials: Trials) -> None:
     runs = _each_method([replace(base, loss=loss) for loss in _LOSSES], trials, list(Method))
     report.heading("By the loss")
-    report.text(f"Runs of {base.ues} UEs for {base.minutes} minutes.")
+    report.text(f"Runs of {base.ues} UEs for {base.duration_text}.")
     x, label = [100 * loss for loss in _LOSSES], "Mean radio loss (%)"
     over = _series(runs, lambda m: 100 * m.share(m.over_billed))
     report.lines("Octets billed that were not received.", x, over, label, "Over-billed (%)")
@@ -55,7 +55,7 @@ def _period(report: Report, base: MbmsSettings, trials: Trials) -> None:
     runs = _each_method(variants, trials, _REPORTING)
     report.heading("Choosing a report period")
     report.text(
-        f"Runs of {base.ues} UEs for {base.minutes} minutes, in which {base.vanish:.0%} of the UEs "
+        f"Runs of {base.ues} UEs for {base.duration_text}, in which {base.vanish:.0%} of the UEs "
         "go dead with no final report. A short period costs radio signalling. A long one loses "
         "more of a dead UE's last octets, and finds it later. Take the longest period whose bound "
         "you can afford."
@@ -66,7 +66,7 @@ def _period(report: Report, base: MbmsSettings, trials: Trials) -> None:
         [
             (
                 Cell(f"{variant.period} s"),
-                round(m.radio_reports * 60 / base.ues / base.minutes),
+                round(m.radio_reports * 3600 / base.ues / base.duration),
                 m.radio_peak_reports,
                 m.iu_messages,
                 percent(m.share(m.under_billed), 2),

@@ -70,9 +70,8 @@ def _add_reports(bill: Bill, fields: dict[str, Any], start: int) -> None:
 
 def _event(node: str, fields: dict[str, Any], activity: str, number: int) -> Event:
     time = int(datetime.fromisoformat(fields["eventTimestamp"]).timestamp())
-    return Event(
-        node, fields["sCEFReferenceID"], fields.get("monitoredUser"), time, activity, number
-    )
+    reference, imsi = fields["sCEFReferenceID"], fields.get("monitoredUser")
+    return Event(node, reference, imsi, time, activity, number, *_charge(fields))
 
 
 def _charge(fields: dict[str, Any]) -> tuple[str, str]:

@@ -18,7 +18,7 @@ from celltally.simulation.back_end import REALM
 from celltally.simulation.clock import START
 from celltally.simulation.monitoring.nodes import Node, deploy
 from celltally.simulation.monitoring.settings import FleetSettings
-from celltally.simulation.monitoring.truth import Event, Truth
+from celltally.simulation.monitoring.truth import TYPES, Event, Truth
 from celltally.simulation.network import Host
 from celltally.simulation.world import World
 from celltally.wire.avps import TGPP
@@ -218,4 +218,7 @@ class Fleet:
 
     def _note(self, device: Device, reference: int, activity: str, number: int) -> None:
         now, node = self._clock.now, device.node.host.name
-        self.truth.add(Event(node, reference, device.imsi, int(now), activity, number), now)
+        charge = device.kind.party, TYPES[device.kind.monitoring_type]
+        self.truth.add(
+            Event(node, reference, device.imsi, int(now), activity, number, *charge), now
+        )

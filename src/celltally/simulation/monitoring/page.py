@@ -15,10 +15,14 @@ _ACTIVITIES = ("create", "transfer", "update", "delete", "report")
 
 def report(network: Network, settings: FleetSettings, truth: Truth, bill: Bill) -> Report:
     page = Report(
-        "Monitoring Event charging",
+        "Monitoring Event charging (TS 32.278)",
+        "This tests the charging of Monitoring Events in 3GPP TS 32.278, clauses 4.2 and 6.1.3. An "
+        "MME, SGSN or IWK-SCEF charges each request to monitor a device, and each report that it "
+        "then sends. This run had "
         f"{counted(settings.ues, 'device')} on {counted(settings.nodes, 'charging node')}, for"
-        f" {counted(settings.minutes, 'minute')}. {SHAPES[settings.shape]}",
+        f" {settings.duration_text}. {SHAPES[settings.shape]}",
     )
+    page.conclusion = [_verdict(network, truth, bill), _saving(settings, bill)]
     page.figures({
         "Configuration requests": bill.configurations.total(),
         "Reports": bill.reports.total(),
@@ -31,13 +35,46 @@ def report(network: Network, settings: FleetSettings, truth: Truth, bill: Bill) 
     return page
 
 
+def _verdict(network: Network, truth: Truth, bill: Bill) -> str:
+    def events(counts: Truth | Bill) -> str:
+        requests = counted(counts.configurations.total(), "configuration request")
+        return f"{requests} and {counted(counts.reports.total(), 'report')}"
+
+    if bill.fingerprint != truth.fingerprint:
+        return (
+            f"The bill is wrong: the CDRs do not hold each event once, as it happened. The fleet made "
+            f"{events(truth)}, and the CDRs hold {events(bill)}."
+        )
+    lost = sum(meter.lost for meter in network.meters.values())
+    return (
+        f"Every event was billed exactly once: {events(truth)}. Hosts crashed "
+        f"{counted(network.restarts, 'time')}, and links lost {counted(lost, 'message')}."
+    )
+
+
+def _saving(settings: FleetSettings, bill: Bill) -> str:
+    reports, records = bill.reports.total(), bill.bursts.total()
+    if records == reports:
+        return "No two reports shared a record, so bursts saved nothing."
+    return (
+        f"Gathering reports into bursts saved {1 - records / reports:.1%} of their records and "
+        f"{1 - bill.octets / bill.octets_if_single:.1%} of those records' octets. No report waits "
+        f"more than {settings.burst_window:g} s for its burst."
+    )
+
+
 def _charges(page: Report, bill: Bill) -> None:
     page.heading("Charges")
     charges = sorted(bill.configurations)
     page.table(
         ("Chargeable party", "Monitoring type", "Requests", "Of which refused", "Reports"),
         [
-            (*key, bill.configurations[key], bill.refusals[key], bill.reports[key])
+            (
+                *key,
+                bill.configurations[key],
+                bill.refusals[key],
+                bill.reports[key],
+            )
             for key in charges
         ],
         "As read from the CDRs.",
@@ -47,7 +84,7 @@ def _charges(page: Report, bill: Bill) -> None:
         name: [sum(counts[key] for key in charges if key[0] == party) for party in parties]
         for name, counts in (("Requests", bill.configurations), ("Reports", bill.reports))
     }
-    page.bars("Chargeable events by party.", parties, series, "Events")
+    page.bars("Chargeable events by party.", parties, series)
     nodes = sorted({node for node, _ in bill.activities})
     page.table(
         ("Node", *(activity.capitalize() for activity in _ACTIVITIES)),
@@ -76,7 +113,7 @@ def _bursts(page: Report, settings: FleetSettings, truth: Truth, bill: Bill) -> 
             )
         ],
     )
-    minutes = range(settings.minutes)
+    minutes = range(-(-settings.duration // 60))
     series = {
         "Reports": [bill.reports_by_minute[minute] for minute in minutes],
         "Records": [bill.records_by_minute[minute] for minute in minutes],
@@ -110,7 +147,7 @@ def _delivery(page: Report, network: Network, truth: Truth, bill: Bill) -> None:
     page.text(
         f"Hosts crashed {counted(network.restarts, 'time')}, and the retransmission flag is"
         f" on {counted(bill.retransmitted, 'record')}. The fleet counted its own events; their"
-        " nodes, users, references, times, numbers and causes were compared with the CDRs'."
+        " nodes, users, payers, types, references, times, numbers and causes were compared with the CDRs'."
     )
     page.table(
         ("Events", "By the fleet's count", "In the CDRs"),

@@ -6,6 +6,15 @@ from collections.abc import Iterator
 from hashlib import blake2b
 from typing import NamedTuple
 
+TYPES = {  # What TS 32.298 calls each monitoring type.
+    "loss_of_connectivity": "lossOfConnectivity",
+    "ue_reachability": "ueReachability",
+    "location_reporting": "locationReporting",
+    "communication_failure": "communicationFailure",
+    "availability_after_ddn_failure": "availabilityAfterDDNFailure",
+    "number_of_ues": "numberOfUEPerLocation",
+}
+
 
 class Event(NamedTuple):
     """Enough of a configuration request or a report to tell it from every other."""
@@ -16,6 +25,8 @@ class Event(NamedTuple):
     time: int
     activity: str  # Empty for a report.
     number: int  # A report's number, or a request's result code.
+    party: str  # Who pays,
+    monitoring_type: str  # and for what.
 
 
 class Fingerprint:

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from celltally.errors import CelltallyError
+from celltally.records import values
+from celltally.simulation.back_end import records_in
 from celltally.simulation.ran_volume.traffic import Source
 from celltally.simulation.ran_volume.truth import VOLUMES, Bearer, Traffic, volumes
 from celltally.toolbox.files.reading import Reader
@@ -23,38 +25,69 @@ _SCRATCH_MB = 256
 class Bill:
     """The rows of `correlate`, against the truth."""
 
-    true: dict[str, int]
-    billed: dict[str, int] = field(default_factory=lambda: dict.fromkeys(VOLUMES, 0))
+    true: dict[str, int] = field(default_factory=lambda: volumes(()))
+    billed: dict[str, int] = field(default_factory=lambda: volumes(()))
     statuses: Counter[str] = field(default_factory=Counter)
     inexact: int = 0  # Bearers whose volumes are not the true ones,
     unflagged: int = 0  # and those of them that `correlate` does not warn of.
+    misbooked: int = 0  # Octets too many, too few or of the wrong kind. No error offsets another.
+
+    @property
+    def flagged(self) -> int:
+        return self.statuses.total() - self.statuses["matched"]
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.inexact and not self.flagged
+
+    @property
+    def secondary(self) -> int:
+        """The true octets on secondary cells."""
+        return self.true["secondary_uplink"] + self.true["secondary_downlink"]
 
     @property
     def shortfall(self) -> float:
         """The share of secondary octets that the bill does not show as secondary."""
-        true, billed = (
-            v["secondary_uplink"] + v["secondary_downlink"] for v in (self.true, self.billed)
-        )
-        return (true - billed) / true if true else 0
+        billed = self.billed["secondary_uplink"] + self.billed["secondary_downlink"]
+        return (self.secondary - billed) / self.secondary if self.secondary else 0
+
+    def compare(self, true: dict[str, int], billed: dict[str, int], is_flagged: bool) -> None:
+        """Count one bearer in."""
+        for name in VOLUMES:
+            self.true[name] += true[name]
+            self.billed[name] += billed[name]
+        for way in ("uplink", "downlink"):
+            total, secondary = (billed[name] - true[name] for name in (way, f"secondary_{way}"))
+            self.misbooked += max(abs(total), abs(secondary), abs(total - secondary))
+        self.inexact += billed != true
+        self.unflagged += billed != true and not is_flagged
 
 
 def read(folder: Path, sources: Iterable[Source]) -> Bill:
-    by_bearer: defaultdict[Bearer, list[tuple[Traffic, int]]] = defaultdict(list)
+    """The bill in these files. A gateway's standard list is held against the truth too."""
+    rows, listed = correlated(folder), _listed(folder)
+    for row in rows:
+        if row["status"] == "matched":
+            # `correlate` goes by the whole reports, but a standard billing system has only the list.
+            for volumes_listed in listed[row["charging_id"]].values():
+                row |= {name: n for name, n in volumes_listed.items() if n < row[name]}
+    return judge(rows, sources)
+
+
+def judge(rows: list[Row], sources: Iterable[Source]) -> Bill:
+    sent: defaultdict[Bearer | None, list[tuple[Traffic, int]]] = defaultdict(list)
     for source in sources:
         for kind, octets in source.truth.items():
-            by_bearer[kind.bearer].append((kind, octets))
-    result = Bill(volumes(item for items in by_bearer.values() for item in items))
-    rows = correlated(folder)
-    places = bearers((row["imsi"], row["charging_id"]) for row in rows if row["imsi"])
+            sent[kind.bearer].append((kind, octets))
+    bill = Bill()
+    names = bearers((row["imsi"], row["charging_id"]) for row in rows if row["imsi"])
     for row in rows:
-        billed = {name: row[name] or 0 for name in VOLUMES}
-        inexact = billed != volumes(by_bearer.get(places.get(row["charging_id"], ("", 0)), ()))
-        result.statuses[row["status"]] += 1
-        result.inexact += inexact
-        result.unflagged += inexact and row["status"] == "matched"
-        for name in VOLUMES:
-            result.billed[name] += billed[name]
-    return result
+        true = volumes(sent.pop(names.get(row["charging_id"]), ()))
+        bill.compare(true, {name: row[name] or 0 for name in VOLUMES}, row["status"] != "matched")
+        bill.statuses[row["status"]] += 1
+    for unrecorded in sent.values():
+        bill.compare(volumes(unrecorded), volumes(()), is_flagged=False)
+    return bill
 
 
 def bearers(charged: Iterable[tuple[str, int]]) -> dict[int, Bearer]:
@@ -74,6 +107,18 @@ def correlated(folder: Path) -> list[Row]:
     with scratch_database.scratch(_SCRATCH_MB) as scratch:
         result = totals.correlate(scratch, Reader([str(folder)], _fail))
         return [dict(zip(result.columns, row, strict=True)) for row in result.rows()]
+
+
+def _listed(folder: Path) -> defaultdict[int, dict[str, Counter[str]]]:
+    """The secondary octets in the standard's lists, by charging id and type of record."""
+    sums: defaultdict[int, dict[str, Counter[str]]] = defaultdict(dict)
+    for octets in records_in(folder):
+        record: Row = values.decode(octets)
+        for report in record.get("listOfRANSecondaryRATUsageReports", ()):
+            own = sums[record["chargingID"]].setdefault(record["_type"], Counter())
+            own["secondary_uplink"] += report["dataVolumeUplink"]
+            own["secondary_downlink"] += report["dataVolumeDownlink"]
+    return sums
 
 
 def _fail(error: CelltallyError) -> None:

@@ -4,8 +4,15 @@ from collections import Counter
 from collections.abc import Callable
 
 from celltally.simulation.network import Arrow, Meter
+from celltally.simulation.ran_volume import conclusion
 from celltally.simulation.ran_volume.bill import Bill
-from celltally.simulation.ran_volume.comparison import LOSSES, RESTARTS, Comparison, Measured
+from celltally.simulation.ran_volume.comparison import (
+    LOSSES,
+    RESTARTS,
+    Comparison,
+    Measured,
+    occasions,
+)
 from celltally.simulation.ran_volume.device import Device
 from celltally.simulation.ran_volume.sequence import COLLECTOR
 from celltally.simulation.ran_volume.settings import RanSettings
@@ -23,6 +30,7 @@ _INTERFACES = {
     "ga": "Ga",
 }
 _SHORTFALL = "Secondary octets not billed as such"
+_NOT_COMPARED = "The options were not compared. With sample=6, the report says which to choose."
 _MERITS = (
     (
         "A",
@@ -51,18 +59,40 @@ def title(settings: RanSettings) -> str:
     return f"option {settings.option} ({settings.reporting().carrier})"
 
 
-def new_report(settings: RanSettings, devices: list[Device], bill: Bill) -> Report:
+def new_report(
+    settings: RanSettings, devices: list[Device], bill: Bill, comparison: Comparison | None
+) -> Report:
     report = Report(
-        "RAN volume reporting",
-        "Only the eNB knows which octets went over unlicensed spectrum. Option A reports them "
-        "through the MME, B to the S-GW over S1-U, and C in CDRs of the eNB's own. "
-        f"This run had {counted(settings.ues, 'device')} for {counted(settings.minutes, 'minute')}, "
-        f"under {title(settings)}.",
+        "RAN volume reporting (TS 23.729)",
+        'This tests "Data volume collection and reporting from RAN", a contribution to 3GPP TS '
+        "23.729, and its conclusion fills that text's empty clause 6.x.3. Only the eNB knows which "
+        "octets went over secondary cells, on unlicensed spectrum. Option A reports them through the "
+        "MME, B to the S-GW over S1-U, and C in CDRs of the eNB's own.",
     )
+    outcome = (
+        f"In this run of {counted(settings.ues, 'device')} for {settings.duration_text} under "
+        f"{title(settings)}, {conclusion.verdict(bill)}."
+    )
+    advice = conclusion.advice(comparison) if comparison else [_NOT_COMPARED]
+    report.conclusion = [*advice, outcome] if comparison and bill.is_exact else [outcome, *advice]
+    _add_bill(report, devices, bill)
+    if comparison:
+        _add_costs(report, comparison)
+        _add_delays(report, comparison)
+        _add_losses(report, comparison)
+        _add_restarts(report, comparison)
+        _add_triggers(report, comparison)
+        report.heading("What no run measures")
+        report.table(("Option", "Changes", "For it", "Against it"), _MERITS)
+    return report
+
+
+def _add_bill(report: Report, devices: list[Device], bill: Bill) -> None:
+    report.heading("The bill against the truth")
     report.figures({
         "Bearers": bill.statuses.total(),
-        "Billed exactly": bill.statuses.total() - bill.inexact,
-        "Flagged by correlate": _flagged(bill),
+        "Billed wrongly": bill.inexact,
+        "Flagged by correlate": bill.flagged,
         _SHORTFALL: percent(bill.shortfall, 2),
     })  # fmt: skip
     report.table(
@@ -76,29 +106,25 @@ def new_report(settings: RanSettings, devices: list[Device], bill: Bill) -> Repo
     procedures = sum((device.procedures for device in devices), Counter())
     listed = ", ".join(f"{name} {count:,}" for name, count in procedures.most_common())
     report.text(f"Procedures: {listed}.")
-    return report
 
 
-def add_comparison(report: Report, comparison: Comparison) -> None:
+def _add_costs(report: Report, comparison: Comparison) -> None:
     sample, clean = comparison.settings, comparison.clean
-    report.heading("The options on the same traffic")
+    report.heading("The options on the same traffic and triggers")
     report.text(
         f"Each row is a run of its own with the same packets and moves: {counted(sample.ues, 'device')} "
-        f"for {counted(sample.minutes, 'minute')}. The counts are of all signalling, answers "
-        "included and transport headers not, so the differences between rows are what reporting costs."
+        f"for {sample.duration_text}. Every eNB reports {occasions(sample)}. The events "
+        "are a handover, going idle, and a bearer's start, change or end. Plain A uses the messages "
+        "that 3GPP standardised in Release 15, and A as proposed those that the contribution names."
     )
+    report.text(
+        "The counts are of all signalling, answers included and transport headers not, so the "
+        "differences between rows are what the way of reporting costs."
+    )
+    kilobytes = [run.octets / 1000 for run in clean.values()]
+    report.bars("Signalling on all interfaces.", list(clean), {"": kilobytes}, "{:,.0f} kB")
     _per_interface(report, clean, "Messages", lambda meter: meter.messages)
     _per_interface(report, clean, "Octets", lambda meter: meter.octets)
-    report.bars(
-        "Signalling octets on each interface.",
-        list(_INTERFACES.values()),
-        {name: [run.meters[i].octets / 1000 for i in _INTERFACES] for name, run in clean.items()},
-        "kB",
-    )
-    _add_delays(report, comparison)
-    _add_losses(report, comparison)
-    _add_restarts(report, comparison)
-    _add_findings(report, comparison)
 
 
 def add_sequence(report: Report, settings: RanSettings, arrows: list[Arrow]) -> None:
@@ -116,36 +142,26 @@ def _per_interface(
 ) -> None:
     counts = {name: [count(run.meters[i]) for i in _INTERFACES] for name, run in runs.items()}
     rows = [(name, *row, sum(row)) for name, row in counts.items()]
-    report.table((what, *_INTERFACES.values(), "All"), rows)
+    report.table(("Option", *_INTERFACES.values(), "All"), rows, f"{what} on each interface.")
 
 
 def _add_delays(report: Report, comparison: Comparison) -> None:
-    delays = {name: run.delay for name, run in comparison.clean.items() if run.delay}
     report.heading("Delay until the core knows")
     report.text(
         "The time from a packet until a gateway, or under C the eNB, hands its report to charging. "
-        "Each octet weighs the same. The triggers decide it: a hop takes 5 ms. Under C the bill "
-        "must still wait for the SGW-CDR, which names the subscriber."
+        "Each octet weighs the same, and a hop takes 5 ms. Under C the bill must still wait for the "
+        "SGW-CDR, which names the subscriber."
     )
     report.table(
         ("Option", "Mean", "Longest"),
-        [
-            (name, *(Cell(f"{seconds:.1f} s") for seconds in delay))
-            for name, delay in delays.items()
-        ],
+        [(name, *map(_seconds, run.delay)) for name, run in comparison.clean.items()],
     )
-    series = {
-        "mean": [d.mean for d in delays.values()],
-        "longest": [d.longest for d in delays.values()],
-    }
-    labels = [name.replace(", ", ",\n") for name in delays]
-    report.bars("Delay until the core knows.", labels, series, "seconds")
 
 
 def _add_losses(report: Report, comparison: Comparison) -> None:
     report.heading("Billing error under loss")
     report.text(
-        "Links lose this share of signalling, repeat half as much, and reorder it. SCTP, Rf and Ga "
+        "Links lose this share of signalling, repeat half as much, and reorder it. S1-MME, X2, Rf and Ga "
         "resend until they get through. A GTP-C message that only reports is tried four times on "
         "each hop, and a GTP-U header once. A lost report leaves cheap octets at the full price: "
         "the error is the share of secondary octets that are not billed as such."
@@ -155,16 +171,16 @@ def _add_losses(report: Report, comparison: Comparison) -> None:
     for name, runs in comparison.lossy.items():
         rows |= {f"{name}, {loss:.0%} loss": run for loss, run in zip(LOSSES, runs, strict=True)}
         series[name] = [100 * run.bill.shortfall for run in (comparison.clean[name], *runs)]
-    _errors(report, rows)
     losses = [100 * loss for loss in (0, *LOSSES)]
-    report.lines(f"{_SHORTFALL}.", losses, series, "Signalling lost, %", "Error, %")
+    report.lines(f"{_SHORTFALL}.", losses, series, "Signalling lost (%)", "Error (%)")
+    _errors(report, rows)
 
 
 def _add_restarts(report: Report, comparison: Comparison) -> None:
     report.heading("Billing error under eNB restarts")
     report.text(
         f"An eNB restarts {RESTARTS} times, and loses what it has counted and not yet reported. "
-        "No carrier helps with that; only reporting sooner does."
+        "No way of carrying a report helps with that; only reporting sooner does."
     )
     _errors(report, comparison.restarted)
 
@@ -173,38 +189,32 @@ def _errors(report: Report, runs: dict[str, Measured]) -> None:
     report.table(
         ("Run", "Error", "Bearers", "Wrong", "Flagged", "Wrong, not flagged"),
         [
-            (name, percent(b.shortfall, 2), b.statuses.total(), b.inexact, _flagged(b), b.unflagged)
+            (name, percent(b.shortfall, 2), b.statuses.total(), b.inexact, b.flagged, b.unflagged)
             for name, b in ((name, run.bill) for name, run in runs.items())
         ],
     )
 
 
-def _add_findings(report: Report, comparison: Comparison) -> None:
-    clean = comparison.clean
-    lossy = {name: runs[-1].bill.shortfall for name, runs in comparison.lossy.items()}
-    octets = {name: sum(run.meters[i].octets for i in _INTERFACES) for name, run in clean.items()}
-    delays = {name: run.delay.mean for name, run in clean.items() if run.delay}
-    restarted = {name: run.bill.shortfall for name, run in comparison.restarted.items()}
-    report.heading("Evaluation")
-    report.table(
-        ("In this sample", "Least", "Most"),
-        [
-            _extremes("Signalling", octets, lambda value: f"{value / 1000:,.0f} kB"),
-            _extremes("Mean delay", delays, "{:.1f} s".format),
-            _extremes(f"Error at {LOSSES[-1]:.0%} loss", lossy, "{:.2%}".format),
-            _extremes("Error under restarts", restarted, "{:.2%}".format),
-        ],
+def _add_triggers(report: Report, comparison: Comparison) -> None:
+    triggers = comparison.triggers
+    report.heading("The trigger as its own effect")
+    report.text(
+        "The same traffic under option A alone, with more and more triggers. The contribution "
+        "offers a volume trigger only with B, but it works with any option."
     )
-    report.table(("Option", "Changes", "For it", "Against it"), _MERITS)
+    delays = [runs.clean.delay.mean for runs in triggers.values()]
+    names = [f"Reports {name}" for name in triggers]
+    report.bars("Mean delay until the core knows.", names, {"": delays}, "{:.1f} s")
+    report.table(
+        ("Reports", "Mean delay", "Longest delay", "Error under restarts", "MME messages",
+         "Signalling octets"),
+        [
+            (name, *map(_seconds, run.delay), percent(restarted.bill.shortfall, 2),
+             run.mme_messages, run.octets)
+            for name, (run, restarted) in triggers.items()
+        ],
+    )  # fmt: skip
 
 
-def _extremes(
-    what: str, values: dict[str, float] | dict[str, int], show: Callable[[float], str]
-) -> tuple[str, ...]:
-    shown = {name: show(value) for name, value in values.items()}
-    ends = [show(end(values.values(), default=0)) for end in (min, max)]
-    return what, *(f"{end}: {'; '.join(n for n in shown if shown[n] == end)}" for end in ends)
-
-
-def _flagged(bill: Bill) -> int:
-    return bill.statuses.total() - bill.statuses["matched"]
+def _seconds(seconds: float) -> Cell:
+    return Cell(f"{seconds:.1f} s")

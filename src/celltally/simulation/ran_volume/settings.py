@@ -29,6 +29,7 @@ class RanSettings(ScenarioSettings):
     restarts: int = setting(within(units.count, "0", "100000"), "0", "How many times an eNB restarts, and loses what it has not reported.")
     pace: int = setting(within(units.duration, "1s", "1d"), "8s", "The mean time between the things that a device does.")
     sample: int = setting(units.count, "6", "How many devices the report compares the options on, for at most five minutes. `off` leaves the comparison out.")
+    equal_triggers: bool = setting(units.switch, "off", "A: report at `threshold` and when a bearer is activated, as B and C do.")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -41,12 +42,14 @@ class RanSettings(ScenarioSettings):
             )
 
     def reporting(self) -> Reporting:
+        every_trigger = self.option != "A" or self.equal_triggers
         return Reporting(
             option=self.option,
             carrier=CARRIERS[self.option][0] if self.carrier == "default" else self.carrier,
             flows=self.flows,
             period=self.period,
-            threshold=self.threshold,
+            threshold=self.threshold if every_trigger else 0,
+            at_activation=every_trigger,
             signalling=self.signalling,
             learned_flows=self.learned_flows,
             irsgw=self.irsgw,
