@@ -165,7 +165,7 @@ def test_a_change_of_sgw_ends_one_record_and_its_tunnel_and_starts_another():
 
 def test_a_late_report_goes_to_the_bearer_that_had_its_id_then():
     with ran.bench() as bench:
-        device, mme = bench.device, bench.wiring.mme
+        device, mme = bench.device, bench.wiring.mme.node
         bench.do(device.switch_call())
         second = bench.run.clock.now
         bench.do(device.switch_call(), device.switch_call())
@@ -176,7 +176,7 @@ def test_a_late_report_goes_to_the_bearer_that_had_its_id_then():
             gtpv2.MessageType.CHANGE_NOTIFICATION_REQUEST, 1, 9999, [late.ie()]
         ).encode()
         for _ in range(2):
-            bench.wiring.call(bench.wiring.sgws[0], Node.receive, Channel.S11, mme.address, request)
+            bench.wiring.sgws[0].call(Node.receive, Channel.S11, mme.address, request)
         bench.finish()
         records = ran.decoded(bench.run, "sGWRecord")
     found = [
@@ -191,7 +191,7 @@ def test_a_late_report_goes_to_the_bearer_that_had_its_id_then():
 @pytest.mark.parametrize("channel", [Channel.S1AP, Channel.S11, Channel.S1U_REPORT])
 def test_a_node_discards_what_it_cannot_read_and_goes_on(channel):
     with ran.bench() as bench:
-        node = bench.wiring.mme if channel is Channel.S1AP else bench.wiring.sgws[0]
+        node = (bench.wiring.mme if channel is Channel.S1AP else bench.wiring.sgws[0]).node
         assert node.receive(bench.run.clock.now, channel, "192.0.2.1", b"\x48\x26") == []
         assert node.discarded == 1
         bench.finish()
@@ -204,7 +204,7 @@ def test_a_notification_with_a_damaged_record_is_refused():
         request = gtpv2.Message(
             gtpv2.MessageType.CHANGE_NOTIFICATION_REQUEST, 1, 9999, ies
         ).encode()
-        [answer] = bench.wiring.sgws[0].receive(
+        [answer] = bench.wiring.sgws[0].node.receive(
             bench.run.clock.now, Channel.S11, "192.0.2.1", request
         )
     assert gtpv2_values.read_cause(gtpv2.decode(answer.octets).require(gtpv2.IeType.CAUSE)) == 69

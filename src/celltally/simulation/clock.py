@@ -10,8 +10,7 @@ START = 1_767_225_600  # 2026-01-01 00:00:00 UTC
 
 class Clock:
     def __init__(self) -> None:
-        self.start = START  # Unix seconds.
-        self.now: float = START
+        self.now: float = START  # Unix seconds.
         self._events: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
         self._made = 0
 

@@ -12,25 +12,26 @@ from celltally.wire.pcap_writer import CaptureWriter, Carrier
 INTERFACES = ("uu", "iu", "s1-mme", "s1-u", "x2", "s11", "s5", "rf", "ga")
 CAPTURE_LIMIT = 32_000_000  # Octets. A longer run's capture holds its beginning.
 
-_FIRST_ADDRESS = 0x0A000001  # 10.0.0.1
+_FIRST_ADDRESS = IPv4Address("10.0.0.1")
+
+Way = Carrier | str  # What a host listens on: a link's carrier, or else its interface.
+Listener = Callable[[bytes, "Host"], object]  # Is given a message and its sender.
 
 
 class Host:
     """A machine. While it is down, nothing reaches it and nothing leaves it."""
 
-    __slots__ = ("name", "on_crash", "on_start", "packed", "restarts", "up")
+    __slots__ = ("address", "listeners", "name", "on_crash", "on_start", "packed", "restarts", "up")
 
     def __init__(self, name: str, packed: bytes) -> None:
         self.name = name
         self.packed = packed
+        self.address = str(IPv4Address(packed))
+        self.listeners: dict[Way, Listener] = {}
         self.up = True
         self.restarts = 0
         self.on_crash: list[Callable[[], object]] = []
         self.on_start: list[Callable[[], object]] = []
-
-    @property
-    def address(self) -> str:
-        return str(IPv4Address(self.packed))
 
 
 class Arrow(NamedTuple):
@@ -65,18 +66,22 @@ class Meter:
 
 
 class Network:
-    def __init__(self, clock: Clock, capture: CaptureWriter | None) -> None:
+    def __init__(
+        self, clock: Clock, capture: CaptureWriter | None, first: IPv4Address = _FIRST_ADDRESS
+    ) -> None:
         self.clock = clock
         self.meters = {interface: Meter() for interface in INTERFACES}
         self.arrows: list[Arrow] = []
         self.capture = capture
         self.uncaptured = 0  # Messages that came after the capture was full.
         self.restarts = 0
-        self._hosts = 0
+        self.hosts: dict[str, Host] = {}  # By address.
+        self._first = first
 
     def host(self, name: str) -> Host:
-        self._hosts += 1
-        return Host(name, (_FIRST_ADDRESS + self._hosts - 1).to_bytes(4))
+        host = Host(name, (self._first + len(self.hosts)).packed)
+        self.hosts[host.address] = host
+        return host
 
     def restart(self, host: Host, down_for: float) -> None:
         if host.up:
@@ -109,7 +114,23 @@ class Link:
 
     def __post_init__(self) -> None:
         self.meter = self.network.meters.setdefault(self.interface, Meter())
+        self.observer: Callable[[float, Host, Host, bytes], object] | None = None  # Of each sent.
+        self.way: Way = self.carrier or self.interface
         self._latest: dict[tuple[Host, Host], float] = {}
+
+    def listen(self, host: Host, listener: Listener) -> None:
+        """Links that have one carrier share a port, and so a listener."""
+        host.listeners[self.way] = listener
+
+    def post(
+        self, source: Host, target: Host, octets: bytes, lost: bool | None = None, label: str = ""
+    ) -> None:
+        """As `send`, to the target's listener."""
+        self.send(source, target, octets, self.deliver, source, target, lost=lost, label=label)
+
+    def deliver(self, octets: bytes, source: Host, target: Host) -> None:
+        """Give this to the target's listener at once, with no fault and no meter."""
+        target.listeners[self.way](octets, source)
 
     def send(
         self,
@@ -128,18 +149,12 @@ class Link:
         if not source.up:
             return
         network, now = self.network, self.network.clock.now
-        self.meter.add(now, len(octets))
-        if self.carrier and (capture := network.capture):
-            if capture.size < CAPTURE_LIMIT:
-                capture.add(now, self.carrier, source.packed, target.packed, octets)
-            else:
-                network.uncaptured += 1
         if lost is None:
             lost = self._happens(self.loss)
+        self.note(now, source, target, octets, lost)
         if label:
             network.arrows.append(Arrow(now, source.name, target.name, label, lost))
         if lost:
-            self.meter.lost += 1
             return
         for _ in range(1 + self._happens(self.repeat)):
             time = now + self.delay + (self.jitter and self.jitter * self.random.random())
@@ -148,6 +163,18 @@ class Link:
                     time, self._latest.get((source, target), 0)
                 )
             network.clock.at(time, _arrive, target, target.restarts, receive, octets, arguments)
+
+    def note(self, now: float, source: Host, target: Host, octets: bytes, lost: bool) -> None:
+        """Count and capture a message that was sent."""
+        self.meter.add(now, len(octets))
+        self.meter.lost += lost
+        if self.observer:
+            self.observer(now, source, target, octets)
+        if self.carrier and (capture := self.network.capture):
+            if capture.size < CAPTURE_LIMIT:
+                capture.add(now, self.carrier, source.packed, target.packed, octets)
+            else:
+                self.network.uncaptured += 1
 
     def _happens(self, chance: float) -> bool:
         return chance > 0 and self.random.random() < chance

@@ -1,6 +1,5 @@
 """Runs a scenario, and writes its folder: CDR files, truth, summary, report and capture."""
 
-import dataclasses
 import json
 import shutil
 import tempfile
@@ -13,11 +12,13 @@ from celltally.errors import UsageError
 from celltally.simulation import scenario
 from celltally.simulation.recording import Recording
 from celltally.simulation.scenario import Result, ScenarioSettings
-from celltally.simulation.world import World, world
+from celltally.simulation.world import Stage, World, world
 
 CDRS, TRUTH, SUMMARY = "cdr", "truth.jsonl", "summary.json"
 REPORT, CAPTURE = "report.html", "signalling.pcap"
 _FORMAT_VERSION = 1
+_REPEATABLE = "The same seed and settings give the same bytes."
+_IN_REAL_TIME = "Each node ran as a process of its own, in real time."
 
 
 def simulate(
@@ -26,6 +27,7 @@ def simulate(
     seed: int,
     out: Path,
     recording: Recording | None = None,
+    stage: Stage = World,
 ) -> Result:
     """An earlier run's outputs are replaced, once this one's are complete."""
     earlier = _earlier_outputs(out)
@@ -38,7 +40,7 @@ def simulate(
     with staging as folder:
         made = Path(folder)
         run_id = zlib.crc32(f"{name} {seed} {settings}".encode())
-        with world(seed, capture=made / CAPTURE, run_id=run_id, within=made) as run:
+        with world(seed, capture=made / CAPTURE, run_id=run_id, within=made, stage=stage) as run:
             run.charging.recording = recording
             result = scenario.named(name).run(run, settings)
             _write(made, run, result, {"scenario": name, "seed": seed}, settings)
@@ -56,7 +58,7 @@ def _write(
 ) -> None:
     with (folder / TRUTH).open("w") as truth:
         truth.writelines(json.dumps(row) + "\n" for row in result.truth)
-    meters, chosen = run.network.meters, dataclasses.asdict(settings)
+    meters, chosen = run.network.meters, settings.chosen()
     summary = {
         "version": _FORMAT_VERSION,
         **identity,
@@ -68,12 +70,13 @@ def _write(
         "uncaptured": run.network.uncaptured,
         "files": sorted(path.name for path in run.charging.folder.iterdir()),
         **result.summary,
+        **run.summary(),
     }
     (folder / SUMMARY).write_text(json.dumps(summary, indent=2, default=str) + "\n")
 
     report = result.report
     report.heading("This run")
-    report.text(f"Made by celltally {__version__}. The same seed and settings give the same bytes.")
+    report.text(f"Made by celltally {__version__}. {_IN_REAL_TIME if run.is_real else _REPEATABLE}")
     report.table(("Setting", "Value"), [(k, str(v)) for k, v in (identity | chosen).items()])
     if run.network.uncaptured:
         report.text(f"The capture was full before the last {run.network.uncaptured:,} messages.")

@@ -12,7 +12,7 @@ from celltally.cli.target import Target, results
 from celltally.errors import Malformed, UsageError
 from celltally.settings import configuration, units
 from celltally.settings.configuration import Choices
-from celltally.simulation import back_end, outputs, scenario
+from celltally.simulation import charging, outputs, scenario
 from celltally.simulation.recording import Recording
 from celltally.text import counted
 from celltally.traffic import ga_client
@@ -115,7 +115,7 @@ def _target(text: str | None, option: str) -> Target | None:
 
 def _feed(recording: Recording, files: Path, cdf: Target | None, cgf: Target | None) -> None:
     """Each charge goes once: as a request if there is a CDF for it, and otherwise as a record."""
-    records: Iterable[bytes] = back_end.records_in(files)
+    records: Iterable[bytes] = charging.records_in(files)
     if cdf and (recording.used_rf or not cgf):
         if recording.records.count and not cgf:
             cause = f"the nodes made {counted(recording.records.count, 'record')} from no request"

@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from random import Random
 
+from celltally.mbms import Sgsn
+from celltally.simulation.mbms.core import Cell, Core
 from celltally.simulation.mbms.device import Device
 from celltally.simulation.mbms.radio import Radio
 from celltally.simulation.mbms.settings import MbmsSettings
-from celltally.simulation.mbms.stations import Cell, Core, Site
+from celltally.simulation.mbms.site import Site
 from celltally.simulation.world import World
 
 _LATE = 0.2  # The share that joins during the first half; the others are there at the start.
 _EARLY = 0.2  # The share that leaves during the second half.
 _SECOND_SERVICE = 0.2
-_SETTLED = 30  # Seconds at the end in which nobody moves.
+_SETTLED = 30  # Seconds at the end in which nobody moves, or half of a shorter run.
+_IN_FLIGHT = 0.25  # Seconds for the lab's last content to arrive.
 _DOWN_FOR = (1, 20)  # Seconds.
 
 
@@ -22,7 +25,7 @@ class Model:
     def __init__(self, world: World, settings: MbmsSettings, labelled: bool = False) -> None:
         self.settings = settings
         self.site = site = Site(world, settings, labelled)
-        self.length = settings.minutes * 60
+        self.length = settings.duration
         self.cores = [Core(site, f"sgsn-{n + 1}") for n in range(min(settings.rncs, 2))]
         self.cells = [
             Cell(site, f"rnc-{n + 1}", self.cores[n * len(self.cores) // settings.rncs])
@@ -33,6 +36,7 @@ class Model:
         random = world.random("audience")
         for number in range(1, settings.ues + 1):
             self._plan_device(f"00101{number:010}", random)
+        world.progress = self._progress
 
     def run(self) -> None:
         site, rules = self.site, self.site.rules
@@ -41,36 +45,46 @@ class Model:
             site.clock.run_until(site.start + second - 0.0001)
             for core in self.cores:
                 if core.host.up:
-                    for tmgi, rate in site.rates.items():
-                        core.act(core.sgsn.forward(tmgi, rate))
+                    core.sgsn.multicast()
             site.second = second
+        asking = (rules.tries + 1) * (rules.retry_ms + rules.batch_ms) / 1000
+        if site.world.is_real:
+            self._let_moves_end(asking)
         site.over = True
         for device in site.devices.values():
             device.end_services()
         for core in self.cores:
             self._for_each_service(core, end=True)
-        asking_ms = (rules.tries + 1) * (rules.retry_ms + rules.batch_ms)
-        site.clock.run_for(
-            _DOWN_FOR[1] + (rules.period_ms + rules.final_wait_ms + asking_ms) / 1000
-        )
+        site.clock.wind_down(_DOWN_FOR[1] + (rules.period_ms + rules.final_wait_ms) / 1000 + asking)
         site.world.charging.finish()
+
+    def _let_moves_end(self, seconds: float) -> None:
+        """A UE that is between two SGSNs when the service ends has neither to report to."""
+        clock, devices = self.site.clock, self.site.devices.values()
+        end = clock.now + seconds
+        clock.run_for(_IN_FLIGHT)
+        while clock.now < end and any(device.is_changing_sgsn for device in devices):
+            clock.run_for(_IN_FLIGHT)
+
+    def _progress(self) -> dict[str, int]:
+        stays = [stay for device in self.site.devices.values() for stay in device.stays]
+        return {"octets received": sum(stay.received for stay in stays)}
 
     def _for_each_service(self, core: Core, end: bool) -> None:
         def act() -> None:
             for tmgi in self.site.rates:
-                event = core.sgsn.end_service if end else core.sgsn.change_tariff
-                core.act(event(tmgi, self.site.now_ms()))
+                core.sgsn.call(Sgsn.end_service if end else Sgsn.change_tariff, tmgi)
 
         core.when_up(act)
 
     def _plan_network(self, random: Random) -> None:
         site = self.site
         for _ in range(self.settings.tariff_changes):
-            time = site.start + random.randrange(1, self.length)
+            time = site.start + random.randrange(1, max(self.length, 2))
             for core in self.cores:
                 site.clock.at(time, self._for_each_service, core, False)
         for host in [core.host for core in self.cores] + [cell.host for cell in self.cells]:
-            for time in self._times(random, self.settings.restarts, self.length):
+            for time in self._times(random, self.settings.restarts, self.length, crashes=True):
                 down_for = random.uniform(*_DOWN_FOR)
                 self.outages.append((time, time + down_for))
                 site.clock.at(time, site.world.restart, host, down_for)
@@ -95,7 +109,7 @@ class Model:
         vanishes = random.uniform(joins, self.length)
         if random.random() < settings.vanish:
             at(site.start + vanishes, device.vanish)
-        for time in self._times(random, settings.moves, self.length - _SETTLED):
+        for time in self._times(random, settings.moves, max(self.length - _SETTLED, half)):
             lose_contexts = random.random() < settings.context_loss
             at(time, device.when_able, self._move, device, random.random(), lose_contexts)
         for time in self._times(random, settings.restarts, self.length):
@@ -106,7 +120,14 @@ class Model:
         place = self.cells.index(device.cell) + (1 if draw < 0.5 else -1)
         device.move(self.cells[place % len(self.cells)], lose_contexts)
 
-    def _times(self, random: Random, hourly: float, length: float) -> Iterator[float]:
-        time = 0.0
-        while hourly and (time := time + random.expovariate(hourly / 3600)) < length:
+    def _times(
+        self, random: Random, hourly: float, length: float, crashes: bool = False
+    ) -> Iterator[float]:
+        if not hourly:
+            return
+        time = random.expovariate(hourly / 3600)
+        if crashes:
+            time = self.site.world.first_fault(time, length)
+        while time < length:
             yield self.site.start + time
+            time += random.expovariate(hourly / 3600)

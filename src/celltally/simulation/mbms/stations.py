@@ -1,208 +1,215 @@
-"""The RNCs and SGSNs as machines that can restart, and what all the machines share."""
+"""The SGSN, the RNC and the UE on their hosts: their timers, and their messages."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any
 
-from celltally.mbms import Method, Rnc, Sgsn
+from celltally.mbms import Rnc, Sgsn, Total, Ue
 from celltally.mbms.rnc import RncOutput
 from celltally.mbms.sgsn import SgsnOutput
 from celltally.simulation.clock import Timer
-from celltally.simulation.mbms.settings import MbmsSettings
-from celltally.simulation.network import Meter
-from celltally.simulation.world import World
-from celltally.wire import ber, mbms, ranap
-from celltally.wire.pcap_writer import ExportedPdu
+from celltally.simulation.mbms.site import Content, Site, seconds
+from celltally.simulation.network import Host
 
-if TYPE_CHECKING:
-    from celltally.simulation.mbms.device import Device
-
-_PLMN = bytes.fromhex("00f110")
-_MAIN_RATE, _OTHER_RATE = 32_000, 8_000  # Octets a second.
-_LABELS = {
-    mbms.Report: "Data Volume Report",
-    mbms.Request: "Data Volume Request",
-    mbms.Response: "Data Volume Response",
-    mbms.Reset: "Data Volume Reset",
-    mbms.Transfer: "Data Volume Transfer",
-    mbms.TransferAck: "Transfer Ack",
-    mbms.FinalAck: "Final Ack",
-}
+_DATAGRAM = 4000  # Octets of content.
 
 
-class Site:
-    """The links, the content, and the meters."""
+class SgsnStation:
+    """The driver of an SGSN, whose disk outlives a restart."""
 
-    def __init__(self, world: World, settings: MbmsSettings, labelled: bool) -> None:
-        self.world = world
-        self.clock = world.clock
-        self.start = world.clock.now
-        self.rules = settings.rules()
-        self.labelled = labelled  # For the sequence diagram.
-        self.rates = {
-            (n + 1).to_bytes(3) + _PLMN: _OTHER_RATE if n else _MAIN_RATE
-            for n in range(settings.services)
-        }
-        self.second = 0  # The last whose content has been sent.
-        self.over = False
-        self.devices: dict[str, Device] = {}
-        self.random = world.random("timers")
-        self.uu = world.link(
-            "uu", None, repeat=settings.repeat, delay=0.05, jitter=settings.delay * 0.45
-        )
-        self.iu = world.link(
-            "iu",
-            ExportedPdu("ranap"),
-            loss=settings.iu_loss,
-            repeat=settings.repeat,
-            jitter=settings.delay * 0.05,
-        )
-        self.reports = Meter()
-        self.iu_uplink = Meter()
-        self._oid = ber.oid(self.rules.oid)
+    def __init__(self, site: Site, host: Host) -> None:
+        self._site = site
+        self._host = host
+        self._disk = site.world.charging.sgsn_disk(host)
+        self._timer = Timer(site.clock, lambda: self.call(Sgsn.tick))
+        self._start()
+        site.iu.listen(host, lambda pdu, rnc: self.call(Sgsn.receive, rnc.name, pdu))
+        host.on_crash.append(lambda: self._timer.set(None))
+        host.on_start.append(self._start)
 
-    def now_ms(self) -> int:
-        return round(self.clock.now * 1000)
+    def call(self, input: Callable[..., SgsnOutput], *arguments: Any, **options: Any) -> None:
+        """Give the SGSN one of its inputs, with the time, and act on what it returns."""
+        self._act(input(self._sgsn, *arguments, now_ms=self._site.now_ms(), **options))
 
-    def on_iu(self, pdu: bytes) -> mbms.Message:
-        return mbms.decode(ranap.unwrap(self._oid, pdu))
+    def linked(self, rnc: str) -> list[tuple[str, bytes]]:
+        return self._sgsn.linked(rnc)
 
-    def label(self, data: bytes, on_iu: bool = False) -> str:
-        if not self.labelled:
-            return ""
-        message = self.on_iu(data) if on_iu else mbms.decode(data)
-        return _LABELS[type(message)] + (" (final)" if getattr(message, "final", False) else "")
+    def multicast(self) -> None:
+        """One second of each service. It is counted on disk before it is sent."""
+        site = self._site
+        for tmgi, rate in site.rates.items():
+            self._act(self._sgsn.forward(tmgi, rate))
+        if site.content:
+            for cell in site.cores[self._host].cells:
+                linked = self.linked(cell.name)
+                for tmgi, rate in site.rates.items():
+                    imsis = [imsi for imsi, service in linked if service == tmgi]
+                    datagram = Content(tmgi, imsis, bytes(_DATAGRAM)).encode()
+                    for _ in range(rate // _DATAGRAM if imsis else 0):
+                        site.content.deliver(datagram, self._host, cell.host)
 
-
-def seconds(deadline_ms: int | None) -> float | None:
-    return None if deadline_ms is None else deadline_ms / 1000
-
-
-class Core:
-    """An SGSN and its disk."""
-
-    def __init__(self, site: Site, name: str) -> None:
-        self.site = site
-        self.host = site.world.host(name)
-        self.cells: dict[str, Cell] = {}
-        self.messages = Meter()  # On Iu, both ways.
-        self.ues = Meter()  # Each UE that those messages name.
-        self._identity = f"{name}.{site.world.run_id:08x}.example"
-        self._disk: dict[str, bytes] = {}
-        self._timer = Timer(site.clock, lambda: self.act(self.sgsn.tick(site.now_ms())))
-        self._waiting: list[Callable[[], object]] = []
-        self.sgsn = Sgsn(self._identity, site.rules, site.now_ms())
-        self.host.on_crash.append(self._crash)
-        self.host.on_start.append(self._start)
-
-    def when_up(self, action: Callable[[], object]) -> None:
-        if self.host.up:
-            action()
-        else:
-            self._waiting.append(action)
-
-    def act(self, output: SgsnOutput) -> None:
-        site = self.site
-        for key, value in output.state.items():
-            if value is None:
-                self._disk.pop(key, None)
-            else:
-                self._disk[key] = value
-        for request in output.requests:
-            site.world.charging.send_request(self.host, request)
-        for name, pdu in output.to_rncs:
-            cell = self.cells[name]
-            self._meter(pdu)
-            site.iu.send(self.host, cell.host, pdu, cell.from_sgsn, label=site.label(pdu, True))
-        for imsi, tmgi in output.cut_off:
-            site.devices[imsi].cut_off(tmgi)
-        for imsi, contexts in output.handed_over.items():
-            site.devices[imsi].change_sgsn(contexts)
-        self._timer.set(seconds(self.sgsn.deadline_ms))
-
-    def from_rnc(self, pdu: bytes, name: str) -> None:
-        self._meter(pdu)
-        self.act(self.sgsn.receive(name, pdu, self.site.now_ms()))
-
-    def _meter(self, pdu: bytes) -> None:
-        now = self.site.clock.now
-        self.messages.add(now, len(pdu))
-        message = None if self.site.rules.method is Method.DIRECT else self.site.on_iu(pdu)
-        for _ in getattr(message, "imsis", None) or getattr(message, "entries", [message]):
-            self.ues.add(now, 0)
-
-    def _crash(self) -> None:
-        self._timer.set(None)
-        for cell in self.cells.values():
-            cell.check_air()
+    def is_idle(self) -> bool:
+        """Whether every account is closed. All that is then stored is the count of sessions."""
+        return len(self._disk.state()) <= 1
 
     def _start(self) -> None:
-        self.sgsn = Sgsn(self._identity, self.site.rules, self.site.now_ms(), self._disk)
-        self.act(SgsnOutput())
-        waiting, self._waiting = self._waiting, []
-        for action in waiting:
-            action()
-        for cell in self.cells.values():
-            cell.check_air()
+        site = self._site
+        identity = f"{self._host.name}.{site.world.run_id:08x}.example"
+        self._sgsn = Sgsn(identity, site.rules, site.now_ms(), self._disk.state())
+        self._timer.set(seconds(self._sgsn.deadline_ms))
+
+    def _act(self, output: SgsnOutput) -> None:
+        site = self._site
+        self._disk.store(output)
+        for name, pdu in output.to_rncs:
+            site.iu.post(self._host, site.cells[name].host, pdu, label=site.label(pdu, True))
+        for imsi, tmgi in output.cut_off:
+            site.users[imsi].cut_off(tmgi)
+        for imsi, contexts in output.handed_over.items():
+            site.users[imsi].change_sgsn(contexts)
+        self._timer.set(seconds(self._sgsn.deadline_ms))
 
 
-class Cell:
-    """An RNC. Its UEs get content only while it and its SGSN are up."""
+class RncStation:
+    """The driver of an RNC, which stores nothing."""
 
-    def __init__(self, site: Site, name: str, core: Core) -> None:
-        self.site = site
-        self.name = name
-        self.host = site.world.host(name)
-        self.core = core
-        self.rnc = Rnc(site.rules)
-        self.on_air = True
-        self._timer = Timer(site.clock, lambda: self._act(self.rnc.tick(site.now_ms())))
-        core.cells[name] = self
-        self.host.on_crash.append(self.check_air)
-        self.host.on_start.append(self._start)
+    def __init__(self, site: Site, host: Host, sgsn: Host) -> None:
+        self._site = site
+        self._host = host
+        self._sgsn = sgsn
+        self._timer = Timer(site.clock, lambda: self._act(self._rnc.tick(site.now_ms())))
+        self._start()
+        site.uu.listen(host, self._from_ue)
+        site.iu.listen(host, lambda pdu, _: self._act(self._rnc.receive_iu(pdu, site.now_ms())))
+        if site.content:
+            site.content.listen(host, self._broadcast)
+        host.on_start.append(self._start)
 
     def link(self, imsi: str, tmgi: bytes) -> None:
-        self.rnc.link(imsi, tmgi, self.site.now_ms())
-        self._act(RncOutput())
+        self._rnc.link(imsi, tmgi, self._site.now_ms())
+        self._wake()
 
     def unlink(self, imsi: str, tmgi: bytes) -> None:
-        self.rnc.unlink(imsi, tmgi, self.site.now_ms())
-        self._act(RncOutput())
+        self._rnc.unlink(imsi, tmgi, self._site.now_ms())
+        self._wake()
 
-    def from_ue(self, data: bytes, imsi: str) -> None:
-        self._act(self.rnc.receive_uu(imsi, data, self.site.now_ms()))
+    def relink(self, contexts: list[tuple[str, bytes]]) -> None:
+        for imsi, tmgi in contexts:
+            self._rnc.relink(imsi, tmgi, self._site.now_ms())
+        self._wake()
 
-    def from_sgsn(self, pdu: bytes) -> None:
-        self._act(self.rnc.receive_iu(pdu, self.site.now_ms()))
-
-    def check_air(self) -> None:
-        for device in self.site.devices.values():
-            if device.cell is self:
-                device.listen()
-        self.on_air = self.host.up and self.core.host.up
-
-    def _act(self, output: RncOutput) -> None:
-        site, core = self.site, self.core
-        if not self.host.up:
-            return
-        for pdu in output.to_sgsn:
-            site.iu_uplink.add(site.clock.now, len(pdu))
-            label = site.label(pdu, True)
-            site.iu.send(self.host, core.host, pdu, core.from_rnc, self.name, label=label)
-        for imsi, data in output.to_ues:
-            device = site.devices[imsi]
-            lost = device.cell is not self or device.is_faded()
-            label = site.label(data)
-            site.uu.send(self.host, device.host, data, device.from_rnc, lost=lost, label=label)
-        self._timer.set(seconds(self.rnc.deadline_ms))
+    def is_idle(self) -> bool:
+        return True  # Whatever it still owes, its SGSN is waiting for.
 
     def _start(self) -> None:
-        self.rnc = Rnc(self.site.rules)
-        self.core.when_up(self._relink)
-        self.check_air()
+        self._rnc = Rnc(self._site.rules)
 
-    def _relink(self) -> None:
-        for imsi, tmgi in self.core.sgsn.linked(self.name):
-            self.rnc.relink(imsi, tmgi, self.site.now_ms())
-        self._act(RncOutput())
+    def _from_ue(self, data: bytes, ue: Host) -> None:
+        self._act(self._rnc.receive_uu(self._site.imsis[ue], data, self._site.now_ms()))
+
+    def _broadcast(self, datagram: bytes, _: Host) -> None:
+        site, (tmgi, imsis, payload) = self._site, Content.decode(datagram)
+        assert site.content
+        copy = Content(tmgi, [], payload).encode()
+        for imsi in imsis:
+            device = site.devices[imsi]
+            site.content.post(self._host, device.host, copy, lost=device.is_faded())
+
+    def _act(self, output: RncOutput) -> None:
+        site = self._site
+        for pdu in output.to_sgsn:
+            site.iu.post(self._host, self._sgsn, pdu, label=site.label(pdu, True))
+        for imsi, data in output.to_ues:
+            device, label = site.devices[imsi], site.label(data)
+            site.uu.post(self._host, device.host, data, lost=device.is_faded(), label=label)
+        self._wake()
+
+    def _wake(self) -> None:
+        if self._host.up:
+            self._timer.set(seconds(self._rnc.deadline_ms))
+
+
+class Handset:
+    """The driver of a UE. It tells its user of all content that arrives, before the UE counts it."""
+
+    def __init__(self, site: Site, imsi: str) -> None:
+        self._site = site
+        self._device = device = site.devices[imsi]  # For what never changes.
+        self._user = site.users[imsi]
+        self._cell = device.cell
+        self._ue = Ue(imsi, site.rules, site.random, len(device.stays))
+        self._epochs: dict[bytes, int] = {}  # Of the services that it is in.
+        self._clear_seconds = 0
+        self._timer = Timer(site.clock, self._report)
+        site.uu.listen(device.host, self._from_rnc)
+        if site.content:
+            site.content.listen(device.host, self._take)
+
+    def join(self, tmgi: bytes, epoch: int) -> Total:
+        self.listen()
+        self._epochs[tmgi] = epoch
+        total = self._ue.join(tmgi, self._site.now_ms())
+        self._wake()
+        return total
+
+    def stop(self, tmgi: bytes, finish: Callable[[Ue, bytes, int], None]) -> None:
+        self.listen()
+        del self._epochs[tmgi]
+        finish(self._ue, tmgi, self._site.now_ms())
+        self._wake()
+
+    def enter(self, cell: str) -> None:
+        self.listen()
+        self._cell = self._site.cells[cell]
+        self._ue.relocate(self._site.now_ms())
+        self._wake()
+
+    def total(self, tmgi: bytes) -> Total:
+        return self._ue.total(tmgi)
+
+    def forget(self) -> None:
+        """Lose all but the epoch, as when the power fails."""
+        self.listen()
+        self._epochs = {}
+        self._ue = Ue(self._ue.imsi, self._site.rules, self._site.random, self._ue.last_epoch)
+        self._wake()
+
+    def listen(self) -> None:
+        """In the simulator, take the content that was sent since the last call."""
+        site = self._site
+        if site.content is None:
+            clear_seconds = self._device.radio.clear_seconds(site.second)
+            heard, self._clear_seconds = clear_seconds - self._clear_seconds, clear_seconds
+            if heard and self._cell.on_air:
+                for tmgi in self._epochs:
+                    self._count(tmgi, heard * site.rates[tmgi])
+
+    def is_idle(self) -> bool:
+        return True  # As an RNC is.
+
+    def _take(self, datagram: bytes, _: Host) -> None:
+        content = Content.decode(datagram)
+        if content.tmgi in self._epochs:
+            self._count(content.tmgi, len(content.payload))
+
+    def _count(self, tmgi: bytes, octets: int) -> None:
+        self._user.hear(self._epochs[tmgi], octets)
+        self._ue.count(tmgi, int(octets * self._device.claims))
+
+    def _from_rnc(self, data: bytes, rnc: Host) -> None:
+        if rnc is self._cell.host:
+            self.listen()
+            self._ue.receive(data)
+            self._wake()
+
+    def _report(self) -> None:
+        site, device = self._site, self._device
+        self.listen()
+        lost = device.is_faded()
+        for data in self._ue.tick(site.now_ms()):
+            site.uu.post(device.host, self._cell.host, data, lost=lost, label=site.label(data))
+        self._wake()
+
+    def _wake(self) -> None:
+        self._timer.set(seconds(self._ue.deadline_ms))

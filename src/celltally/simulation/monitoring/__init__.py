@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from celltally.simulation.clock import START
 from celltally.simulation.monitoring import bill, page
 from celltally.simulation.monitoring.fleet import Fleet
 from celltally.simulation.monitoring.settings import FleetSettings
@@ -16,7 +15,7 @@ from celltally.text import counted
 def run(world: World, settings: FleetSettings) -> Result:
     fleet = Fleet(world, settings)
     fleet.run()
-    return conclude(settings, fleet.truth, world.charging.records(), world.network, START)
+    return conclude(settings, fleet.truth, world.charging.records(), world.network, fleet.start)
 
 
 def conclude(

@@ -13,9 +13,8 @@ from celltally.monitoring.events import (
     Report,
 )
 from celltally.monitoring.requests import Activity
-from celltally.monitoring.trigger import SUCCESS
-from celltally.simulation.back_end import REALM
-from celltally.simulation.clock import START
+from celltally.monitoring.trigger import SUCCESS, Trigger
+from celltally.simulation.charging import REALM
 from celltally.simulation.monitoring.nodes import Node, deploy
 from celltally.simulation.monitoring.settings import FleetSettings
 from celltally.simulation.monitoring.truth import TYPES, Event, Truth
@@ -81,10 +80,17 @@ class Fleet:
         self._settings = settings
         self._random = world.random("fleet")
         self._faults = world.random("faults")
-        self._end = START + settings.minutes * 60
-        self._pause = min(_PAUSE, settings.minutes * 15)  # So that a short run shows it all.
+        self._pause = min(_PAUSE, max(settings.duration // 4, 1))  # So a short run shows it all.
+        self._while_down = min(_WHILE_DOWN, self._pause)
         self._references = 0
         self._nodes = deploy(world, settings)
+        self.start = int(self._clock.now)
+        self._end = self._clock.now + settings.duration
+        self._is_over = False
+        world.progress = lambda: {
+            "configuration requests": self.truth.configurations.total(),
+            "reports": self.truth.reports.total(),
+        }
         kinds = [(f"{_PLMN}{n + 1:010}", _KINDS[n % len(_KINDS)]) for n in range(settings.ues)]
         self._devices = [
             Device(
@@ -102,23 +108,25 @@ class Fleet:
         self._clock.after(self._pause * 1.1, self._outage)
         hosts = [node.host for node in self._nodes] + [c.host for c in charging.collectors]
         for host in dict.fromkeys(hosts):
-            self._plan_crash(host)
+            self._plan_crash(host, is_first=True)
         self._clock.run_until(self._end)
         while not all(host.up for host in hosts):
-            self._clock.run_for(_WHILE_DOWN)
-        self._clock.run_for(self._settings.burst_window + 2 * _WHILE_DOWN)
+            self._clock.run_for(self._while_down)
+        self._clock.wind_down(self._settings.burst_window + 2 * self._while_down)
+        self._is_over = True
         charging.finish()
 
-    def _plan_crash(self, host: Host) -> None:
+    def _plan_crash(self, host: Host, is_first: bool = False) -> None:
         if self._settings.restarts:
-            self._clock.after(
-                self._faults.expovariate(self._settings.restarts / 3600), self._crash, host
-            )
+            wait = self._faults.expovariate(self._settings.restarts / 3600)
+            if is_first:
+                wait = self._world.first_fault(wait, self._settings.duration)
+            if self._clock.now + wait < self._end:
+                self._clock.after(wait, self._crash, host)
 
     def _crash(self, host: Host) -> None:
-        if self._clock.now < self._end:
-            self._world.restart(host, self._faults.uniform(1, 40))
-            self._plan_crash(host)
+        self._world.restart(host, self._faults.uniform(1, 40))
+        self._plan_crash(host)
 
     def _outage(self) -> None:
         """A tenth of the fleet, all neighbours, has something to report at once."""
@@ -130,8 +138,10 @@ class Fleet:
             self._clock.after(self._pause, self._outage)
 
     def _act(self, device: Device) -> None:
+        if self._is_over:
+            return
         if not device.node.host.up:
-            self._clock.after(_WHILE_DOWN, self._act, device)
+            self._clock.after(self._while_down, self._act, device)
             return
         chance = self._random.random()
         if not device.reference:
@@ -165,8 +175,7 @@ class Fleet:
             **kind.parameters,
         )
         cause = _UNAUTHORIZED if random.random() < _REFUSED else SUCCESS
-        with device.node.charging() as trigger:
-            trigger.configure(activity, asked, cause, now, now)
+        device.node.station.call(Trigger.configure, activity, asked, cause, now, now)
         self._note(device, reference, activity.name.lower(), cause.code)
         if activity != Activity.UPDATE:
             device.reference = device.reports = 0
@@ -175,23 +184,24 @@ class Fleet:
             device.last_report = most and device.reports + most
 
     def _delete(self, device: Device) -> None:
-        with device.node.charging() as trigger:
-            trigger.delete(SCEF, device.reference, None, None, self._clock.now, self._clock.now)
+        device.node.station.call(
+            Trigger.delete, SCEF, device.reference, None, None, self._clock.now, self._clock.now
+        )
         self._note(device, device.reference, "delete", SUCCESS.code)
         device.reference = 0
 
     def _move(self, device: Device) -> None:
         if others := [node for node in self._nodes if node is not device.node and node.host.up]:
-            with device.node.charging() as trigger:
-                trigger.release(SCEF, device.reference)
+            device.node.station.call(Trigger.release, SCEF, device.reference)
             device.node = self._random.choice(others)
             self._request(device, Activity.TRANSFER)
 
     def _report(self, device: Device) -> None:
         now = self._clock.now
         if device.node.host.up and device.is_monitored(now):
-            with device.node.charging() as trigger:
-                trigger.report(SCEF, device.reference, self._findings(device), now, now)
+            device.node.station.call(
+                Trigger.report, SCEF, device.reference, self._findings(device), now, now
+            )
             device.reports += 1
             self._note(device, device.reference, "", device.reports)
 

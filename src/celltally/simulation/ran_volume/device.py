@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterator
 from celltally.ran.network import nas
 from celltally.ran.network.enb import Enb
 from celltally.ran.network.mme import Mme
+from celltally.ran.network.node import Node
 from celltally.ran.network.pgw import Pgw
 from celltally.ran.volumes import Cell
 from celltally.simulation.ran_volume import packets
 from celltally.simulation.ran_volume.packets import UPDATES, VOICE, WEB, Application
+from celltally.simulation.ran_volume.station import EnbStation
 from celltally.simulation.ran_volume.traffic import DEFAULT_BEARER, VOICE_BEARER, Packet, Source
 from celltally.simulation.ran_volume.wiring import Wiring
 from celltally.wire.s1ap_container import Endpoint
@@ -42,7 +44,7 @@ class Device:
         self._cell = cell or self._random.choice(wiring.cells)
         self.source = Source(self._random, number)
         self.imsi = self.source.imsi
-        self._id = wiring.mme.subscribe(self.imsi, str(self.source.address))
+        self._id = wiring.mme.ask(Mme.subscribe, self.imsi, str(self.source.address))
         self._qci = 9
 
     def live(self, seconds: float, pace: float, until: float) -> Script:
@@ -78,9 +80,7 @@ class Device:
 
     def detach(self) -> Script:
         yield from self._wake()
-        yield from self._run(
-            "detach", lambda: self._wiring.call(self._wiring.mme, Mme.detach, self._id)
-        )
+        yield from self._run("detach", lambda: self._wiring.mme.call(Mme.detach, self._id))
 
     def attach_anew(self) -> Script:
         yield from self.detach()
@@ -88,9 +88,7 @@ class Device:
 
     def release(self) -> Script:
         yield from self._wake()
-        yield from self._run(
-            "S1 release", lambda: self._wiring.call(self._enb, Enb.release, self._id)
-        )
+        yield from self._run("S1 release", lambda: self._enb.call(Enb.release, self._id))
 
     def go_idle(self) -> Script:
         """It comes back with a service request, or from another cell with a tracking area update."""
@@ -112,7 +110,7 @@ class Device:
     def switch_cell(self) -> Script:
         yield from self._wake()
         cell, active = self.source.switch_cell()
-        self._wiring.call(self._enb, Enb.set_cell, self._id, Cell(*cell), active)
+        self._enb.call(Enb.set_cell, self._id, Cell(*cell), active)
         self._count_signalling()
 
     def switch_call(self) -> Script:
@@ -122,13 +120,13 @@ class Device:
             rules = packets.rules(VOICE)
             yield from self._change_bearer(
                 "bearer activation",
-                lambda: wiring.call(wiring.pgw, Pgw.activate_bearer, self.imsi, 7, rules),
+                lambda: wiring.pgw.call(Pgw.activate_bearer, self.imsi, 7, rules),
             )
             self._burst(VOICE)
         else:
             yield from self._change_bearer(
                 "bearer deactivation",
-                lambda: wiring.call(wiring.pgw, Pgw.deactivate_bearer, self.imsi, VOICE_BEARER),
+                lambda: wiring.pgw.call(Pgw.deactivate_bearer, self.imsi, VOICE_BEARER),
             )
 
     def change_qos(self) -> Script:
@@ -144,7 +142,7 @@ class Device:
         wiring = self._wiring
         change = DEFAULT_BEARER, self._qci, packets.rules(*self.source.ruled)
         yield from self._change_bearer(
-            name, lambda: wiring.call(wiring.pgw, Pgw.modify_bearer, self.imsi, *change)
+            name, lambda: wiring.pgw.call(Pgw.modify_bearer, self.imsi, *change)
         )
 
     def _change_bearer(self, name: str, begin: Callable[[], None]) -> Script:
@@ -154,31 +152,37 @@ class Device:
 
     def _hand_over(self, cell: int, over_x2: bool) -> Script:
         wiring = self._wiring
-        while not (self._enb.serves(self._id) and wiring.host_of(cell).up):
+        while not (self._enb.ask(Enb.serves, self._id) and wiring.host_of(cell).up):
             yield from self._wake()
             yield from _until(lambda: wiring.host_of(cell).up)
         self.engaged = (self._cell, cell)
         self.procedures["X2 handover" if over_x2 else "S1 handover"] += 1
         source, target = self._enb, wiring.enbs[cell]
-        wiring.call(source, Enb.hand_over, self._id, cell, over_x2=over_x2)
-        self._burst(WEB)  # Packets go on while the handover is prepared.
-        yield from _until(lambda: target.expects(self._id) and not source.serves(self._id))
+        # Packets go on while the handover is prepared. The eNBs forward none to each other, so the
+        # preparation is not let finish before the last is through.
+        source.hold_signalling()
+        source.call(Enb.hand_over, self._id, cell, over_x2=over_x2)
+        self._burst(WEB)
+        source.release_signalling()
+        yield from _until(
+            lambda: target.ask(Enb.expects, self._id) and not source.ask(Enb.serves, self._id)
+        )
         self._cell = cell
-        wiring.call(target, Enb.arrive, self._id)
+        target.call(Enb.arrive, self._id)
         yield from self._settle()
         self._configure_radio()
 
     def _wake(self) -> Script:
         """Be connected: it may have been idle, or its eNB may have restarted."""
-        if not self._enb.serves(self._id):
+        if not self._enb.ask(Enb.serves, self._id):
             yield from self._connect("service request", nas.SERVICE_REQUEST, self._id)
 
     def _connect(self, name: str, message: bytes, tmsi: int | None) -> Script:
         yield from _until(lambda: self._wiring.host_of(self._cell).up)
         self.engaged = (self._cell,)
         self.procedures[name] += 1
-        self._wiring.call(self._enb, Enb.connect, message, tmsi)
-        yield from _until(lambda: self._enb.serves(self._id))
+        self._enb.call(Enb.connect, message, tmsi)
+        yield from _until(lambda: self._enb.ask(Enb.serves, self._id))
         yield from self._settle()
         self._configure_radio()
 
@@ -189,23 +193,26 @@ class Device:
         yield from self._settle()
 
     def _settle(self) -> Script:
-        wiring = self._wiring
-        nodes = [wiring.mme, *(wiring.enbs[cell] for cell in self.engaged)]
-        yield from _until(
-            lambda: (
-                not wiring.pgw.is_busy(self.imsi) and not any(n.is_busy(self._id) for n in nodes)
-            )
-        )
+        yield from _until(lambda: not self._is_in_procedure())
         self.engaged = ()
+
+    def _is_in_procedure(self) -> bool:
+        """The core is asked last: a procedure that has ended at the eNBs may go on there."""
+        wiring = self._wiring
+        return (
+            any(wiring.enbs[cell].ask(Node.is_busy, self._id) for cell in self.engaged)
+            or wiring.pgw.ask(Node.is_busy, self.imsi)
+            or wiring.mme.ask(Node.is_busy, self._id)
+        )
 
     def _configure_radio(self) -> None:
         for cell in self.source.secondary:
-            self._wiring.call(self._enb, Enb.set_cell, self._id, Cell(*cell), True)
+            self._enb.call(Enb.set_cell, self._id, Cell(*cell), True)
         self._count_signalling()
 
     def _count_signalling(self) -> None:
         self.signalling += sum(_RRC_OCTETS)
-        self._wiring.call(self._enb, Enb.signalling, self._id, *_RRC_OCTETS)
+        self._enb.call(Enb.signalling, self._id, *_RRC_OCTETS)
 
     def _is_late(self) -> bool:
         self.cut_short = self._wiring.world.clock.now > self._until
@@ -216,7 +223,7 @@ class Device:
         return cells[(cells.index(self._cell) + self._random.randrange(1, len(cells))) % len(cells)]
 
     @property
-    def _enb(self) -> Enb:
+    def _enb(self) -> EnbStation:
         return self._wiring.enbs[self._cell]
 
     # Packets
@@ -235,10 +242,10 @@ class Device:
         wiring, (octets, bearer_id, uplink, _) = self._wiring, packet
         cells = {Cell(*cell): share for cell, share in packet.cells.items()}
         if self._log_packets:
-            tunnel = self._enb.tunnel(self._id, bearer_id)
+            tunnel = self._enb.ask(Enb.tunnel, self._id, bearer_id)
             self.log[tunnel].append((wiring.world.clock.now, len(octets)))
         if uplink:
-            wiring.call(self._enb, Enb.uplink, self._id, bearer_id, octets, cells)
+            wiring.uplink(self._cell, self._id, bearer_id, octets, cells)
         else:
             wiring.downlink(octets, cells)
 

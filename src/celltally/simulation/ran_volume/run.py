@@ -6,7 +6,8 @@ from celltally.ran.network.node import N3_REQUESTS, T3_RESPONSE
 from celltally.simulation.clock import Clock
 from celltally.simulation.ran_volume.device import Device, Script
 from celltally.simulation.ran_volume.settings import RanSettings
-from celltally.simulation.ran_volume.wiring import Observer, Wiring
+from celltally.simulation.ran_volume.station import Observer
+from celltally.simulation.ran_volume.wiring import Wiring
 from celltally.simulation.world import World
 
 _DOWN_FOR = 5  # Seconds of an eNB's restart.
@@ -27,7 +28,7 @@ class Scripts:
     def finish(self) -> None:
         while self._running:
             self._clock.run_for(1)
-        self._clock.run_for(_LAST_REPORT)
+        self._clock.wind_down(_LAST_REPORT)
 
     def _step(self, script: Script) -> None:
         pause = next(script, None)
@@ -43,7 +44,7 @@ def run_network(
     """Every device attaches, is active, and detaches. Then all CDRs are in files."""
     wiring, scripts = Wiring(world, settings, observer), Scripts(world.clock)
     devices = [Device(wiring, n, observer is not None) for n in range(1, settings.ues + 1)]
-    seconds = settings.minutes * 60
+    seconds = settings.duration
     # Under heavy loss a device spends its time waiting. In the end the links heal, so it can leave.
     end = world.clock.now + 3 * seconds + 300
     world.clock.at(end, wiring.set_loss, 0)
