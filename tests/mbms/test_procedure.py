@@ -319,7 +319,7 @@ def test_a_wrong_call_is_explained(call, words):
 
 
 @pytest.mark.parametrize(
-    ("value", "words"), [(b"\x02\x00", "not in format 1"), (b"\x01\x91", "damaged")]
+    ("value", "words"), [(b"\x02\x00", "has format version 2"), (b"\x01\x91", "damaged")]
 )
 def test_state_that_cannot_be_read_is_refused(value, words):
     with pytest.raises(StorageError, match=words):

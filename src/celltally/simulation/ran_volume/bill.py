@@ -10,7 +10,7 @@ from typing import Any
 
 from celltally.errors import CelltallyError
 from celltally.records import values
-from celltally.simulation.back_end import records_in
+from celltally.simulation.charging import records_in
 from celltally.simulation.ran_volume.traffic import Source
 from celltally.simulation.ran_volume.truth import VOLUMES, Bearer, Traffic, volumes
 from celltally.toolbox.files.reading import Reader
