@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pycrate_asn1dir.S1AP import S1AP_PDU_Descriptions
 
 from celltally.errors import Malformed
 from celltally.simulation.clock import START
@@ -37,6 +38,15 @@ def test_a_bearer_may_have_more_intervals_than_one_item_holds_and_times_after_20
     usage = tuple(replace(USAGE, uplink=n, end=2_200_000_000) for n in range(5))
     message = Message("SecondaryRATDataUsageReport", 1, 2, usage=usage, records=b"\x30\0")
     assert s1ap.decode(s1ap.encode(message)) == message
+
+
+@pytest.mark.parametrize("size", [127, 128, 16_383, 16_384, 70_000])
+def test_pycrate_reads_the_frame_at_every_form_of_length(size):
+    message = Message("SecondaryRATDataUsageReport", 1, 2, usage=(USAGE,), records=bytes(size))
+    octets, pdu = s1ap.encode(message), S1AP_PDU_Descriptions.S1AP_PDU
+    pdu.from_aper(octets)
+    assert pdu.get_val()[1]["value"][1]["protocolIEs"][-1]["value"][1] == message.records
+    assert s1ap.decode(octets) == message
 
 
 def test_a_mandatory_element_is_required_both_ways():

@@ -103,7 +103,10 @@ class _Holder:
 
     def find(self, type: int, instance: int = 0) -> Ie | None:
         """Of repeats, the first counts (7.7.10)."""
-        return next(iter(self.find_all(type, instance)), None)
+        for ie in self:
+            if ie.type == type and ie.instance == instance:
+                return ie
+        return None
 
     def require(self, type: int, instance: int = 0) -> Ie:
         if (ie := self.find(type, instance)) is None:

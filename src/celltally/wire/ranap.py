@@ -5,6 +5,7 @@ In aligned PER the message is a fixed frame round opaque values, so it needs no 
 
 from celltally.errors import Malformed
 from celltally.wire.mbms import Unknown
+from celltally.wire.per import read_sized, sized
 
 _INITIATING_PRIVATE = b"\x00\x19"  # initiatingMessage, procedure 25
 _IGNORE = b"\x40"  # Criticality: a node without the feature drops the message.
@@ -15,8 +16,8 @@ _EXTENDED = 0x80
 def wrap(oid: bytes, value: bytes) -> bytes:
     """A message with one IE. `oid` is the content octets of its object identifier."""
     one_ie = b"\0\0\0"  # No extension, and the number of IEs less one.
-    ies = one_ie + _GLOBAL + _sized(oid) + _IGNORE + _sized(value)
-    return _INITIATING_PRIVATE + _IGNORE + _sized(ies)
+    ies = one_ie + _GLOBAL + sized(oid) + _IGNORE + sized(value)
+    return _INITIATING_PRIVATE + _IGNORE + sized(ies)
 
 
 def unwrap(oid: bytes, pdu: bytes) -> bytes:
@@ -25,17 +26,17 @@ def unwrap(oid: bytes, pdu: bytes) -> bytes:
         raise Malformed("the RANAP message is cut short")
     if not pdu.startswith(_INITIATING_PRIVATE):
         raise Unknown("not a RANAP PrivateMessage")
-    ies, end = _read_sized(pdu, 3)
+    ies, end = read_sized(pdu, 3)
     if end != len(pdu) or len(ies) < 3:
         raise Malformed("the RANAP message has the wrong length")
     values = []
     at = 3
     for _ in range(int.from_bytes(ies[1:3], "big") + 1):
         if ies[at : at + 1] == _GLOBAL:
-            identifier, at = _read_sized(ies, at + 1)
+            identifier, at = read_sized(ies, at + 1)
         else:
             identifier, at = None, at + 3
-        value, at = _read_sized(ies, at + 1)
+        value, at = read_sized(ies, at + 1)
         if identifier == oid:
             values.append(value)
     if at != len(ies) and not ies[0] & _EXTENDED:
@@ -45,22 +46,3 @@ def unwrap(oid: bytes, pdu: bytes) -> bytes:
     if len(values) > 1:
         raise Malformed("the IE for volume counting occurs twice")
     return values[0]
-
-
-def _sized(content: bytes) -> bytes:
-    """With its length determinant (X.691 11.9.3), for fewer than 16,384 octets."""
-    size = len(content)
-    return (bytes([size]) if size < 0x80 else (0x8000 | size).to_bytes(2, "big")) + content
-
-
-def _read_sized(data: bytes, at: int) -> tuple[bytes, int]:
-    if at >= len(data):
-        raise Malformed("the RANAP message is cut short")
-    size, start = data[at], at + 1
-    if size >= 0xC0:
-        raise Malformed("the RANAP message is too long")
-    if size >= 0x80:
-        size, start = int.from_bytes(data[at : at + 2], "big") & 0x3FFF, at + 2
-    if start + size > len(data):
-        raise Malformed("the RANAP message is cut short")
-    return data[start : start + size], start + size

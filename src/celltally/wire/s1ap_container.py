@@ -1,6 +1,7 @@
 """The message container of S1AP and X2AP: a list of numbered elements, in aligned PER.
 
-pycrate does the PER, and its tables say which elements a message has and in what order.
+pycrate does each element's PER, and its tables say which elements a message has and in what order.
+The list is a fixed frame round them, so an element that was coded lately is not coded again.
 """
 
 from __future__ import annotations
@@ -8,13 +9,14 @@ from __future__ import annotations
 from _thread import allocate_lock
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from importlib import import_module
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 
 from celltally.errors import Malformed
 from celltally.wire.gtpv2_values import UsageReport
+from celltally.wire.per import read_sized, sized
 
 PLMN = bytes.fromhex("00f110")  # 001-01, the test network.
 NO_RRC = b"\x80"  # An RRC container that chooses criticalExtensionsFuture, and so holds nothing.
@@ -27,8 +29,10 @@ PRIORITY = {
 
 # 3GPP has no private range of element ids. A standard node skips these, as they say "ignore".
 _FLOWS_ID, _RECORDS_ID = 65000, 65001
-_OPAQUE = "_unk_004"
-_OUTCOMES = {"InitiatingMessage": "initiatingMessage", "SuccessfulOutcome": "successfulOutcome"}
+# In the order of their ASN.1. Each is sent as its place here, in the top bits of an octet.
+_OUTCOMES = ("InitiatingMessage", "SuccessfulOutcome")
+_CRITICALITIES = ("reject", "ignore", "notify")
+_REMEMBERED = 4096  # Elements
 _lock = allocate_lock()  # pycrate keeps each value in objects that all callers share.
 
 
@@ -114,14 +118,15 @@ class _Slot(NamedTuple):
     criticality: str
     type: str
     mandatory: bool
+    codec: Any  # pycrate's object for the type.
 
 
 class _Layout(NamedTuple):
     """One message as the ASN.1 defines it: its procedure, and its elements in order."""
 
-    outcome: str
-    code: int
+    name: str
     criticality: str
+    procedure: bytes  # The outcome and the procedure's code.
     slots: list[_Slot]
 
 
@@ -143,44 +148,34 @@ class Protocol:
             if value is None and slot.mandatory and (value := self.constants.get(slot.id)) is None:
                 raise Malformed(f"{message.name} needs {slot.type}")
             if value is not None:
-                ies.append(_ie(slot.id, slot.criticality, slot.type, value))
+                ies.append(_ie(slot.id, slot.criticality, _encoded(_Value(slot, value))))
         extensions = {_FLOWS_ID: _write_flows(message.erabs), _RECORDS_ID: message.records}
-        ies += [_ie(id, "ignore", _OPAQUE, value) for id, value in extensions.items() if value]
-        body = {
-            "procedureCode": layout.code,
-            "criticality": layout.criticality,
-            "value": (message.name, {"protocolIEs": ies}),
-        }
-        pdu = self._pdu
-        with _lock:
-            try:
-                return bytes(pdu.to_aper((layout.outcome, body)))
-            except Exception as error:  # pycrate raises many kinds.
-                raise Malformed(f"{message.name} cannot be encoded: {error}") from None
+        ies += [_ie(id, "ignore", value) for id, value in extensions.items() if value]
+        body = b"\0" + len(ies).to_bytes(2) + b"".join(ies)  # No extension, and their number.
+        return layout.procedure + _criticality(layout.criticality) + sized(body)
 
     def decode(self, octets: bytes) -> Message:
-        pdu = self._pdu
+        layout = self._by_procedure.get(octets[:2])
+        if layout is None:
+            raise Malformed(f"not a supported {self.name} message: it begins {octets[:2].hex()}")
         try:
-            with _lock:
-                pdu.from_aper(octets)
-                name, body = pdu.get_val()[1]["value"]
-            return self._message(name, {ie["id"]: ie["value"][1] for ie in body["protocolIEs"]})
+            return self._message(layout, dict(_read_ies(read_sized(octets, 3)[0])))
         except Malformed:
             raise
-        except Exception as error:
+        except Exception as error:  # pycrate raises many kinds.
             raise Malformed(f"not a whole {self.name} message: {error}") from None
 
-    def _message(self, name: str, values: dict[int, Any]) -> Message:
-        fields: dict[str, Any] = {"records": values.get(_RECORDS_ID, b"")}
-        for slot in self._layout(name).slots:
-            if slot.id not in values:
-                if slot.mandatory:  # pycrate does not check.
-                    raise Malformed(f"{name} lacks {slot.type}")
+    def _message(self, layout: _Layout, ies: dict[int, bytes]) -> Message:
+        fields: dict[str, Any] = {"records": ies.get(_RECORDS_ID, b"")}
+        for slot in layout.slots:
+            if slot.id not in ies:
+                if slot.mandatory:
+                    raise Malformed(f"{layout.name} lacks {slot.type}")
             elif slot.id in self.elements:
-                fields |= self.elements[slot.id].read(values[slot.id])
-        flows = dict(_read_flows(values.get(_FLOWS_ID, b"")))
+                fields |= self.elements[slot.id].read(_decoded(slot, ies[slot.id]))
+        flows = dict(_read_flows(ies.get(_FLOWS_ID, b"")))
         erabs = [erab._replace(flows=flows.get(erab.id, b"")) for erab in fields.pop("erabs", ())]
-        return Message(name, erabs=tuple(erabs), **fields)
+        return Message(layout.name, erabs=tuple(erabs), **fields)
 
     def _layout(self, name: str) -> _Layout:
         if name not in self._layouts:
@@ -193,27 +188,34 @@ class Protocol:
         return getattr(module, f"{self.name}_PDU_Descriptions")
 
     @cached_property
-    def _pdu(self) -> Any:
-        return getattr(self._descriptions, f"{self.name}_PDU")
+    def _by_procedure(self) -> dict[bytes, _Layout]:
+        return {layout.procedure: layout for layout in self._layouts.values()}
 
     @cached_property
     def _layouts(self) -> dict[str, _Layout]:
         layouts = {}
         for name in self.procedures.split():
             procedure = getattr(self._descriptions, name).get_val()
-            for member, outcome in _OUTCOMES.items():
+            for outcome, member in enumerate(_OUTCOMES):
                 if member in procedure:
                     code, criticality = procedure["procedureCode"], procedure["criticality"]
                     slots = _slots(procedure[member].get_typeref())
                     slots = [s for s in slots if s.mandatory or s.id not in self.ambiguous]
-                    layouts[_type(procedure[member])] = _Layout(outcome, code, criticality, slots)
+                    type = _type(procedure[member])
+                    layouts[type] = _Layout(type, criticality, bytes([outcome << 5, code]), slots)
         return layouts
 
 
 def _slots(message: Any) -> list[_Slot]:
     table = message._cont["protocolIEs"]._cont._cont["id"].get_const()["tab"].get_val()
     return [
-        _Slot(row["id"], row["criticality"], _type(row["Value"]), row["presence"] == "mandatory")
+        _Slot(
+            row["id"],
+            row["criticality"],
+            _type(row["Value"]),
+            row["presence"] == "mandatory",
+            row["Value"],
+        )
         for row in table.root
     ]
 
@@ -222,8 +224,47 @@ def _type(member: Any) -> str:
     return str(member._typeref.called[1] if member._typeref else member.TYPE)
 
 
-def _ie(id: int, criticality: str, type: str, value: Any) -> dict[str, Any]:
-    return {"id": id, "criticality": criticality, "value": (type, value)}
+@dataclass(frozen=True)
+class _Value:
+    """An element's value in pycrate's lists and dictionaries, as a key that a cache can hold."""
+
+    slot: _Slot
+    value: Any
+
+    def __hash__(self) -> int:
+        return hash((self.slot.id, repr(self.value)))
+
+
+@lru_cache(_REMEMBERED)
+def _encoded(element: _Value) -> bytes:
+    try:
+        with _lock:
+            return bytes(element.slot.codec.to_aper(element.value))
+    except Exception as error:  # pycrate raises many kinds.
+        raise Malformed(f"{element.slot.type} cannot be encoded: {error}") from None
+
+
+@lru_cache(_REMEMBERED)
+def _decoded(slot: _Slot, octets: bytes) -> Any:
+    with _lock:
+        slot.codec.from_aper(octets)
+        return slot.codec.get_val()
+
+
+def _criticality(name: str) -> bytes:
+    return bytes([_CRITICALITIES.index(name) << 6])
+
+
+def _ie(id: int, criticality: str, value: bytes) -> bytes:
+    return id.to_bytes(2) + _criticality(criticality) + sized(value)
+
+
+def _read_ies(body: bytes) -> Iterator[tuple[int, bytes]]:
+    at = 3
+    for _ in range(int.from_bytes(body[1:3])):
+        id = int.from_bytes(body[at : at + 2])
+        value, at = read_sized(body, at + 3)
+        yield id, value
 
 
 def _write_flows(erabs: tuple[Erab, ...]) -> bytes:
