@@ -8,7 +8,17 @@ from typing import Any, ParamSpec, TypeVar
 
 from celltally.records.layouts import Schema
 from celltally.records.record_type import MBMS, MONITORING, OTHER, PACKET, RecordType
-from celltally.records.tables import circuit, gateways, gprs, ims, mbms, monitoring, packet, ran
+from celltally.records.tables import (
+    circuit,
+    ericsson,
+    gateways,
+    gprs,
+    ims,
+    mbms,
+    monitoring,
+    packet,
+    ran,
+)
 from celltally.wire.release import OWN_RELEASE, Release
 
 RECORD_TYPES: list[RecordType] = [
@@ -22,8 +32,9 @@ RECORD_TYPES: list[RecordType] = [
     *circuit.RECORD_TYPES,
 ]
 # Release 9 gave the eG-CDR's number to the E-CSCF, which stands first and so has it here.
-BY_NUMBER = {record_type.number: record_type for record_type in reversed(RECORD_TYPES)}
-BY_NAME = {record_type.name: record_type for record_type in RECORD_TYPES}
+BY_NUMBER: dict[int, RecordType] = {table.number: table for table in reversed(RECORD_TYPES)}
+# Ericsson's have no recordType, so they are for readers alone.
+BY_NAME: dict[str, RecordType] = {table.name: table for table in [*RECORD_TYPES, *ericsson.LAYOUTS]}
 # Tables that older releases have instead, each with the last release that it is for.
 OLDER: dict[RecordType, int] = gprs.OLDER | ims.OLDER
 

@@ -3,12 +3,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, Final
 
 from celltally.errors import Malformed
 from celltally.records import schema
-from celltally.records.schema import ExtensionValue, ListOf, Structure, Verbatim
-from celltally.records.types import Kept, Type, as_text, from_hex
+from celltally.records.schema import ExtensionValue, Field, ListOf, Structure, Verbatim
+from celltally.records.types import NO_TAG, Kept, Type, as_text, from_hex
 from celltally.wire import ber
 
 UNKNOWN: Final = "_unknown"
@@ -20,6 +21,22 @@ class TooDeep(Malformed):
 
     def __init__(self) -> None:
         super().__init__(f"elements nest more than {ber.MAX_DEPTH} deep")
+
+
+class Recursive(Type):
+    """A schema's type where it occurs inside itself. Columns cannot nest for ever, so it is JSON."""
+
+    def __init__(self, label: str, tags: list[int], target: Callable[[], Type]) -> None:
+        super().__init__(label, NO_TAG, constructed=True)
+        self.tags = tags
+        self.target = target
+
+    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+        _check_depth(data, start, end, 2)
+        return self.target().read(data, start, end, kept)
+
+    def encode(self, value: object) -> bytes:
+        return self.target().encode(value)
 
 
 def show(kept: list[Kept], values: dict[str, object], as_trees: bool) -> None:
@@ -128,34 +145,38 @@ def restored(
     return fields
 
 
+def unwrapped(type: Type) -> Type:
+    """The type whose members a value of this type has."""
+    if isinstance(type, Recursive):
+        return type.target()
+    return type.payload if isinstance(type, ExtensionValue) else type
+
+
 def _restore(
     type: Type, holder: Any, steps: list[str], element: bytes, is_extra: bool, owned: set[int]
 ) -> None:
     """`owned` has the lists and objects that are copies already, and so may be changed."""
-    if isinstance(type, ExtensionValue):
-        type = type.payload
+    type = unwrapped(type)
     step = steps[0]
     if is_extra and len(steps) == 1 and isinstance(holder, dict):
         holder.setdefault(schema.EXTRA, []).append(Verbatim(element))
         return
-    key: object = None
-    value: object = None
-    is_tagged = True
+    places: list[tuple[object, Field]] = []
     if isinstance(type, Structure) and isinstance(holder, dict):
-        field = type.by_tag.get(tag_of(step))
-        if field is not None:
-            key, type, is_tagged = field.name, field.type, not field.is_bare_choice
-            value = holder.get(key)
+        tag = tag_of(step)
+        places = [(f.name, f) for f in type.fields if f.name in holder and tag in (f.tags or [tag])]
     elif isinstance(type, ListOf) and isinstance(holder, list) and step.isdecimal():
-        key, type = int(step[:9]), type.item
-        is_tagged = bool(type.identifier)
-        value = holder[int(step[:9])] if int(step[:9]) < len(holder) else None
-    if len(steps) > 1 and isinstance(value, (dict, list)):
-        if id(value) not in owned:
-            holder[key] = value.copy()
-            owned.add(id(holder[key]))
-        _restore(type, holder[key], steps[1:], element, is_extra, owned)
-    elif is_extra:
+        places = [(int(step[:9]), type.each)] if int(step[:9]) < len(holder) else []
+    for key, field in places:
+        value = holder[key]
+        if len(steps) > 1 and isinstance(value, (dict, list)):
+            if id(value) not in owned:
+                holder[key] = value.copy()
+                owned.add(id(holder[key]))
+            _restore(field.type, holder[key], steps[1:], element, is_extra, owned)
+            return
+        if len(steps) == 1 and not is_extra and value == field.read(element, 0, len(element), []):
+            holder[key] = Verbatim(element)
+            return
+    if is_extra:
         raise Malformed(f"its path leads through {step}, which the record does not have")
-    elif len(steps) == 1 and value == schema.value_of(type, element, is_tagged):
-        holder[key] = Verbatim(element)

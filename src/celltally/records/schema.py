@@ -85,7 +85,11 @@ class Bind:
 
 
 class Field:
-    """One row of a table: a member's tag, name and type, the AVP that fills it, and its traits."""
+    """One row of a table: a member's tag, name and type, the AVP that fills it, and its traits.
+
+    `inner` has the tags that stand between an EXPLICIT tag and the content. `otherwise` is a
+    primitive type that some vendors write in place of a constructed one.
+    """
 
     def __init__(
         self,
@@ -95,6 +99,8 @@ class Field:
         bind: Bind | None = None,
         traits: int = 0,
         applies_to: tuple[int, ...] = (),
+        inner: tuple[int, ...] = (),
+        otherwise: Type | None = None,
     ) -> None:
         self.tag = tag
         self.name = name
@@ -102,20 +108,65 @@ class Field:
         self.bind = bind
         self.traits = traits
         self.applies_to = applies_to  # Monitoring types; none means all.
+        self.inner = inner
+        self.otherwise = otherwise
+        is_constructed = type.constructed or bool(inner)
         self.identifier = (
-            type.identifier if tag == UNTAGGED else ber.identifier(tag, type.constructed)
+            type.identifier if tag == UNTAGGED else ber.identifier(tag, is_constructed)
         )
+        self.tags = type.tags if tag == UNTAGGED else [tag]
         self.is_bare_choice = not self.identifier
+        self.is_simple = not (self.is_bare_choice or inner) and otherwise is None
 
     def at(self, tag: int) -> Field:
         """The same field under the tag that another record gives it."""
         return Field(tag, self.name, self.type, self.bind, self.traits, self.applies_to)
+
+    def retyped(self, type: Type, traits: int, otherwise: Type | None) -> Field:
+        return Field(self.tag, self.name, type, None, traits, (), self.inner, otherwise)
 
     def has(self, traits: int) -> bool:
         return self.traits & traits == traits
 
     def wrap(self, content: bytes) -> bytes:
         return ber.tlv(self.identifier, content) if self.identifier else content
+
+    def read(self, data: bytes, at: int, limit: int, kept: list[Kept]) -> object:
+        """The value of the element that begins at `at`."""
+        _, start, end, following = ber.element(data, at, limit)
+        if self.is_bare_choice:
+            return _read(self.type, data, at, at, following, following, kept)
+        mark = len(kept)
+        otherwise = self.otherwise
+        if otherwise is not None and not data[at] & ber.CONSTRUCTED:
+            value = _read(otherwise, data, at, start, end, following, kept)
+            if len(kept) == mark:
+                keep_as_written(kept)
+            return value
+        for tag in self.inner:
+            if not (data[at] & ber.CONSTRUCTED and _is_one_element(data, start, end, tag)):
+                keep_as_written(kept)  # The schema forgot to say IMPLICIT.
+                break
+            at = start
+            _, start, end, following = ber.element(data, at, end)
+        value = _read(self.type, data, at, start, end, following, kept)
+        for item in kept[mark:]:
+            if not item.path:
+                item.element = b""  # For the holder to fill in, with all its tags.
+        return value
+
+    def write(self, value: object) -> bytes:
+        """The whole element for a value."""
+        if isinstance(value, Verbatim):
+            return value.element
+        if self.otherwise is not None and isinstance(value, int):
+            return ber.tlv(ber.identifier(self.tag, False), self.otherwise.encode(value))
+        content = self.type.encode(value)
+        is_constructed = self.type.constructed
+        for tag in self.inner[::-1]:
+            content = ber.tlv(ber.identifier(tag, is_constructed), content)
+            is_constructed = True
+        return self.wrap(content)
 
 
 class Verbatim:
@@ -140,7 +191,7 @@ class Structure(Type):
         self.is_listed_at_will = is_listed_at_will
         self.bound = [field for field in fields if field.bind is not None]
         self.by_name = {field.name: field for field in fields}
-        self.by_tag = {tag: field for field in fields for tag in _tags(field)}
+        self.by_tag = {tag: field for field in fields for tag in field.tags}
         self._by_low_tag = [self.by_tag.get(tag) for tag in range(0x1F)]
 
     def tag_of(self, traits: int) -> int:
@@ -178,9 +229,10 @@ class Structure(Type):
             elif field.tag <= highest and field.name in values:
                 kept.append(Kept("", data[at:following], field.name + TWICE))
             else:
-                if field.is_bare_choice:
-                    start, end = at, following
-                values[field.name] = _read(field.type, data, at, start, end, following, kept)
+                if field.is_simple:
+                    values[field.name] = _read(field.type, data, at, start, end, following, kept)
+                else:
+                    values[field.name] = field.read(data, at, limit, kept)
                 highest = max(highest, field.tag)
             if len(kept) > mark:
                 _extend_paths(kept, mark, f"[{ber.tag_name(tag)}]", data[at:following])
@@ -198,15 +250,36 @@ class Structure(Type):
         for field in self.fields:
             member = value.get(field.name)
             try:
-                if isinstance(member, Verbatim):
-                    parts.append(member.element)
-                elif member is not None:
-                    parts.append(field.wrap(field.type.encode(member)))
+                if member is not None:
+                    parts.append(field.write(member))
             except Malformed as error:
                 raise Malformed(f"{field.name}: {error}") from None
         if EXTRA in value:
             _insert_by_tag(parts, value[EXTRA])
         return b"".join(parts)
+
+
+class Positional(Structure):
+    """A SEQUENCE in which a tag alone does not tell the member, so that its place must."""
+
+    def read_into(
+        self, values: dict[str, object], data: bytes, at: int, limit: int, kept: list[Kept]
+    ) -> dict[str, object]:
+        first = 0
+        while at < limit:
+            tag, _, _, following = ber.element(data, at, limit)
+            mark = len(kept)
+            for place in range(first, len(self.fields)):
+                field = self.fields[place]
+                if tag in field.tags or not field.tags:
+                    values[field.name] = field.read(data, at, limit, kept)
+                    first = place + 1
+                    break
+            else:
+                kept.append(Kept("", data[at:following], ""))
+            _extend_paths(kept, mark, f"[{ber.tag_name(tag)}]", data[at:following])
+            at = following
+        return values
 
 
 class Choice(Structure):
@@ -215,36 +288,51 @@ class Choice(Structure):
     def __init__(self, name: str, fields: list[Field]) -> None:
         super().__init__(name, fields)
         self.identifier = b""
+        self.tags = list(self.by_tag)
 
 
 class ListOf(Type):
-    """A SEQUENCE OF. Its value is a list."""
+    """A SEQUENCE OF. Its value is a list, even where a vendor wrote one item in its place.
 
-    def __init__(self, item: Type) -> None:
+    `each` gives the items tags other than their type's own.
+    """
+
+    def __init__(self, item: Type, each: Field | None = None) -> None:
         super().__init__(f"list of {item.label}", 16, constructed=True)
         self.item = item
-        self._holds_choices = not item.identifier
+        self.each = each or Field(UNTAGGED, "", item)
         self._may_be_one = isinstance(item, Structure) and item.is_listed_at_will
+        self._holds_structures = self.each.identifier in (b"\x30", b"\x31")
 
     def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        if self._may_be_one and start < end and data[start] >= 0x80:
+        if self._holds_structures and start < end and data[start] >= 0x80:
             mark = len(kept)
             one = self.item.read(data, start, end, kept)
-            _extend_paths(kept, mark, "0", b"")
-            keep_as_written(kept)
-            return [one]
+            if self._may_be_one or (one and not any(item.reason for item in kept[mark:])):
+                _extend_paths(kept, mark, "0", b"")
+                keep_as_written(kept)
+                return [one]
+            del kept[mark:]
         items: list[object] = []
         at = start
         while at < end:
             _, first, last, following = ber.element(data, at, end)
-            if self._holds_choices:
-                first, last = at, following
             mark = len(kept)
-            items.append(_read(self.item, data, at, first, last, following, kept))
+            if self.each.is_simple:
+                items.append(_read(self.item, data, at, first, last, following, kept))
+            else:
+                items.append(self.each.read(data, at, end, kept))
             if len(kept) > mark:
                 _extend_paths(kept, mark, str(len(items) - 1), data[at:following])
             at = following
         return items
+
+    def read_plain(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+        if self.item.constructed or start == end:
+            return super().read_plain(data, start, end, kept)
+        one = self.item.read(data, start, end, [])
+        keep_as_written(kept)
+        return [one]
 
     def encode(self, value: object) -> bytes:
         if not isinstance(value, list):
@@ -252,10 +340,7 @@ class ListOf(Type):
         parts: list[bytes] = []
         for item in value:
             try:
-                if isinstance(item, Verbatim):
-                    parts.append(item.element)
-                else:
-                    parts.append(self.item.untagged(self.item.encode(item)))
+                parts.append(self.each.write(item))
             except Malformed as error:
                 raise Malformed(f"item {len(parts)}: {error}") from None
         return b"".join(parts)
@@ -289,20 +374,12 @@ class ExtensionValue(Type):
         return ber.tlv(b"\x04", ber.tlv(self._mark, payload))
 
 
-def _tags(field: Field) -> list[int]:
-    if field.tag != UNTAGGED:
-        return [field.tag]
-    if isinstance(field.type, Choice):
-        return list(field.type.by_tag)
-    return [ber.UNIVERSAL + (field.identifier[0] & 0x1F)]
-
-
-def value_of(type: Type, element: bytes, is_tagged: bool) -> object:
-    """What decoding shows for a whole element."""
-    _, start, end, following = ber.element(element, 0, len(element))
-    if not is_tagged:
-        start, end = 0, following
-    return _read(type, element, 0, start, end, following, [])
+def _is_one_element(data: bytes, start: int, end: int, tag: int) -> bool:
+    try:
+        found, _, _, following = ber.element(data, start, end)
+    except Malformed:
+        return False
+    return found == tag and following == end
 
 
 def _read(
@@ -313,7 +390,7 @@ def _read(
     try:
         if start != at and type.constructed != (data[at] & ber.CONSTRUCTED != 0):
             if type.constructed:
-                raise Malformed(f"a plain value stands where {type.label} should")
+                return type.read_plain(data, start, end, kept)
             return type.decode(_segments(data[start:end], isinstance(type, Bits)), kept)
         return type.read(data, start, end, kept)
     except Malformed as error:
@@ -347,14 +424,14 @@ def _insert_by_tag(parts: list[bytes], extra: object) -> None:
     for item in extra:
         tag = _order(item.element)
         at = len(parts)
-        while at and _order(parts[at - 1]) > tag:
+        while at and _order(parts[at - 1]) > tag >= 0:
             at -= 1
         parts.insert(at, item.element)
 
 
 def _order(element: bytes) -> int:
     tag = ber.header(element, 0, len(element))[0] if element else -1
-    return -1 if ber.UNIVERSAL <= tag < ber.APPLICATION else tag
+    return -1 if ber.UNIVERSAL <= tag < ber.PRIVATE else tag
 
 
 def _did_you_mean(name: str, names: list[str]) -> str:

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import ipaddress
+import re
 import struct
 import time
 from datetime import datetime
@@ -23,6 +24,7 @@ _KEYS: Final = str.maketrans("abcde", "*#abc")  # TS 24.008 table 10.5.118
 _NIBBLES: Final = str.maketrans("*#abc", "abcde")
 _UTC: Final = b"Z\0\0"  # Not in the standard, but in Huawei's records.
 _INTERNATIONAL: Final = 0x91  # And E.164.
+_NORTH_AMERICAN_00: Final = re.compile("1(?:800|90[0-9])[2-9][0-9]{6}f")
 _dates: Final[dict[int, bytes]] = {}  # A memo; Diameter's times span 50,000 days.
 
 
@@ -141,6 +143,10 @@ class Msisdn(Type):
         if kind != _INTERNATIONAL or end - start > 9:
             keep_as_written(kept)
         has_kind = kind in (0x80, 0x81, 0x90, _INTERNATIONAL) or kind > 0x9F
+        if has_kind and end - start == 6 and data[start + 1] & 0x0F == 0:
+            # No country code begins with 0, so this is 1 800 or the like.
+            digits = data[start:end].translate(_SWAP_NIBBLES).hex()
+            has_kind = not _NORTH_AMERICAN_00.fullmatch(digits)
         return read_tbcd(data[start + int(has_kind) : end])
 
     def encode(self, value: object) -> bytes:
@@ -164,7 +170,7 @@ class Number(Type):
             raise Malformed("not a number")
         if data[start] != _INTERNATIONAL:
             keep_as_written(kept)
-        start += 1 if data[start] & 0x80 else 2  # The second is presentation and screening.
+        start += _octets_before_digits(data, start, end)
         digits = data[start:end].translate(_SWAP_NIBBLES).hex().rstrip("f")
         if "f" in digits:
             raise Malformed("not a number")
@@ -176,6 +182,18 @@ class Number(Type):
             raise Malformed(f"{value!r} should be digits")
         nibbles = digits.translate(_NIBBLES) + "f" * (len(digits) & 1)
         return ber.octet(_INTERNATIONAL) + bytes.fromhex(nibbles).translate(_SWAP_NIBBLES)
+
+
+def _octets_before_digits(data: bytes, start: int, end: int) -> int:
+    """One for the kind of number, two with presentation and screening, or none: a vendor's way."""
+    first = data[start]
+    if first == _INTERNATIONAL or first > 0x9F:
+        return 1
+    is_plan = first & 0x0F in (0, 1, 8, 9)
+    if first & 0x80:
+        return 1 if is_plan or first & 0x0F > 9 else 0
+    is_screening = end - start < 2 or data[start + 1] & 0x9C == 0x80
+    return 2 if is_plan and is_screening else 0
 
 
 class SmsNumber(Number):
@@ -251,6 +269,7 @@ class IpAddress(Type):
 
     def __init__(self) -> None:
         super().__init__("address", NO_TAG, constructed=True)
+        self.tags = [0, 1, 2, 3, 4]
 
     def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
         if end - start == 6 and data[start] == 0x80 and data[start + 1] == 4:

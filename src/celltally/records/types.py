@@ -44,12 +44,18 @@ class Type:
         self.label = label
         self.constructed = constructed
         self.identifier = b""  # Where no context tag replaces it, as in a list.
+        self.tags: list[int] = []  # Those that it can have there. A choice has several.
         if universal != NO_TAG:
             self.identifier = ber.identifier(ber.UNIVERSAL + universal, constructed)
+            self.tags = [ber.UNIVERSAL + universal]
 
     def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
         """The value of the content that lies between `start` and `end`."""
         raise NotImplementedError
+
+    def read_plain(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+        """The value of a constructed type that was written as a primitive."""
+        raise Malformed(f"a plain value stands where {self.label} should")
 
     def decode(self, content: bytes, kept: list[Kept]) -> object:
         return self.read(content, 0, len(content), kept)

@@ -71,8 +71,8 @@ DIAGNOSTICS = Choice("Diagnostics", [
     Field(0, "gsm0408Cause",                            SIGNED),
     Field(1, "gsm0902MapErrorValue",                    SIGNED),
     Field(2, "itu-tQ767Cause",                          SIGNED),
-    Field(3, "networkSpecificCause",                    MANAGEMENT_EXTENSION),
-    Field(4, "manufacturerSpecificCause",               MANAGEMENT_EXTENSION),
+    Field(3, "networkSpecificCause",                    MANAGEMENT_EXTENSION, otherwise=INTEGER),
+    Field(4, "manufacturerSpecificCause",               MANAGEMENT_EXTENSION, otherwise=INTEGER),
     Field(5, "positionMethodFailureCause",              enumeration("""
         congestion insufficientResources insufficientMeasurementData inconsistentMeasurementData
         locationProcedureNotCompleted locationProcedureNotSupportedByTargetMS qoSNotAttainable
