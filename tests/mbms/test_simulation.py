@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from celltally.cli.commands import simulate, usage
 from celltally.mbms import Rnc, Ue
 from celltally.records import values
-from celltally.simulation.mbms.measures import measure
+from celltally.simulation.mbms.measures import measure, trial
 from celltally.simulation.mbms.model import Model
 from celltally.simulation.mbms.radio import Radio
 from celltally.simulation.mbms.settings import MbmsSettings
@@ -24,8 +24,7 @@ from support.mbms import billed_by_epoch, extension, volume
 
 
 def measured(seed=1, **settings):
-    with world(seed) as run:
-        return measure(run, MbmsSettings(**settings))[1]
+    return trial(seed, MbmsSettings(**settings))
 
 
 def run_command(command, *arguments):
@@ -132,7 +131,8 @@ def test_two_phase_sends_twenty_times_fewer_iu_messages_than_direct(ues, minutes
 
 @pytest.mark.parametrize("method", ["two-phase", "direct", "network"])
 def test_with_no_loss_every_bill_is_exact(method):
-    measures = measured(ues=30, minutes=6, loss=0, moves=20, method=method)
+    with world(1) as run:
+        _, measures = measure(run, MbmsSettings(ues=30, minutes=6, loss=0, moves=20, method=method))
     assert set(measures.errors) == {0} and measures.received > 0
 
 
@@ -140,6 +140,22 @@ def test_the_audience_is_the_same_for_every_method_and_network_bills_its_losses(
     ours, network = (measured(ues=40, minutes=10, method=m) for m in ("two-phase", "network"))
     assert ours.billed == ours.received == network.received
     assert network.over_billed / network.billed == pytest.approx(0.05, abs=0.015)
+
+
+@pytest.mark.parametrize("method", ["two-phase", "as-proposed"])
+def test_a_trial_finds_in_the_requests_what_a_whole_run_finds_in_the_files(method):
+    settings = {
+        "ues": 12,
+        "minutes": 8,
+        "record_limit": 200,
+        "cheats": 0.4,
+        "restarts": 10,
+        "moves": 10,
+    }
+    with world(1) as run:
+        whole = measure(run, MbmsSettings(method=method, **settings))[1]
+    assert whole == measured(method=method, **settings)
+    assert whole.records and (whole.claimed_too_much or method == "as-proposed")
 
 
 def test_cheats_are_flagged_and_nobody_else():
@@ -209,7 +225,8 @@ def test_the_report_judges_each_claim_and_sweeps_three_settings(tmp_path, loss):
     simulated(tmp_path, "ues=5", "minutes=3", f"loss={loss}")
     page = (tmp_path / "report.html").read_text()
     for words in (
-        "Accurate volume", "Less Iu signalling", "Less SGSN load", "Easy to fit in", "Holds", "Fails",
+        "only with its repairs", "watermark:", "Accurate volume",
+        "Less Iu signalling", "Less SGSN load", "Easy to fit in", "Holds", "Fails",
         "Iu octets", "Messages a second, peak", "Radio reports a second, peak", "95th percentile",
         "By the number of UEs", "By the loss", "Choosing a report period", "Data Volume Reset",
     ):  # fmt: skip

@@ -183,9 +183,8 @@ def test_the_options_are_compared_under_equal_triggers_and_the_trigger_apart():
     rare, periodic, by_volume = (runs.clean for runs in found.triggers.values())
     assert rare.delay.mean >= periodic.delay.mean > 2 * by_volume.delay.mean
     assert rare.octets <= periodic.octets < by_volume.octets
-    under_c = comparison.measure(
-        1, replace(found.settings, option="C", carrier="rf", threshold=10_000)
-    )
+    by_rf = replace(found.settings, option="C", carrier="rf", threshold=10_000)
+    under_c = comparison.measure(1, [by_rf])[by_rf]
     assert under_c.delay.mean == pytest.approx(by_volume.delay.mean, abs=0.1)
 
     report = evaluation.new_report(settings, [], periodic.bill, found)
@@ -200,6 +199,15 @@ def test_the_options_are_compared_under_equal_triggers_and_the_trigger_apart():
     assert conclusion.advice(found)[0].startswith("Choose option C by Rf")
     found.clean["C by Rf"].bill.inexact = 1
     assert conclusion.advice(found)[0].startswith("No option can be recommended")
+
+
+def test_the_comparisons_short_cuts_change_no_bill():
+    settings = busy(threshold=0, option="B", carrier="gtp-u", loss=0.3)
+    with world(1) as run:
+        sources = [device.source for device in run_network(run, settings)]
+        in_full = bill.read(run.charging.folder, sources)
+    assert in_full.inexact
+    assert comparison.measure(1, [settings])[settings].bill == in_full
 
 
 def test_a_carrier_must_be_the_options_own(tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 from celltally.errors import Malformed
@@ -102,6 +103,11 @@ class VolumeReport:
     @classmethod
     def decode(cls, octets: bytes) -> VolumeReport:
         """Raises ValueError unless the octets begin with a report."""
+        return cls._decoded(bytes(octets))
+
+    @classmethod
+    @lru_cache(256)  # Each node on a report's way reads it.
+    def _decoded(cls, octets: bytes) -> VolumeReport:
         if not octets.startswith(VOLUME_REPORT.identifier):
             raise Malformed("not a RANVolumeReport")
         _, start, end, _ = ber.element(octets, 0, len(octets))
@@ -138,6 +144,7 @@ def encoded(structure: Structure, **values: object) -> bytes:
     return structure.untagged(structure.encode(_present(values)))
 
 
+@lru_cache(1024)
 def time_text(time: int) -> str:
     return datetime.fromtimestamp(time, UTC).isoformat()
 

@@ -5,6 +5,7 @@ No standard has them. Each is a version, a type, the TMGI, and a body of big-end
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
+from functools import lru_cache
 from struct import Struct, error
 from typing import NamedTuple
 
@@ -263,11 +264,13 @@ class _Reader:
         return Total(epoch, octets, flags & _FINAL != 0)
 
 
+@lru_cache(4096)
 def _packed(imsi: str) -> bytes:
     """TBCD, filled with F to eight octets."""
     return bytes.fromhex(imsi.ljust(16, "f")).translate(_SWAP_NIBBLES)
 
 
+@lru_cache(4096)
 def _digits(packed: bytes) -> str:
     digits = packed.translate(_SWAP_NIBBLES).hex().rstrip("f")
     if not is_imsi(digits):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import asdict
 
+from celltally.simulation.mbms.charges import in_records
 from celltally.simulation.mbms.findings import write_report
 from celltally.simulation.mbms.measures import Trials, judge
 from celltally.simulation.mbms.model import Model
@@ -19,7 +20,7 @@ def run(world: World, settings: MbmsSettings) -> Result:
 
 def conclude(seed: int, settings: MbmsSettings, model: Model, records: Iterable[bytes]) -> Result:
     """A finished run's truth, verdict and report, whichever clock it ran on."""
-    measures = judge(model, records)
+    measures = judge(model, in_records(records))
     truth = (
         {
             "imsi": imsi,

@@ -12,6 +12,7 @@ from celltally.simulation.mbms.measures import Measures, Trials
 from celltally.simulation.mbms.model import Model
 from celltally.simulation.mbms.settings import MbmsSettings
 from celltally.simulation.report import Cell, Report, percent
+from celltally.simulation.trial import Trial
 from celltally.simulation.world import world
 
 _MOST_UES, _MOST_MINUTES = 1000, 60  # Side by side. A larger run is compared at this size.
@@ -150,7 +151,7 @@ def _evidence(report: Report, methods: Mapping[str, Measures]) -> None:
 
     report.heading("Billing error")
     report.text(
-        "A subscription is one subscriber in one service. Its error is what the CDR files bill "
+        "A subscription is one subscriber in one service. Its error is what it is billed "
         "less what it received, as a share of what it received."
     )
     table(_ACCURACY)
@@ -189,7 +190,7 @@ def _procedure(report: Report, method: str, seed: int) -> None:
         ues=1, minutes=2, loss=0, method=method, period=40, record_limit=80,
         tariff_changes=0, services=1, rncs=1, moves=0,
     )  # fmt: skip
-    with world(seed) as run:
+    with world(seed, stage=Trial) as run:
         Model(run, settings, labelled=True).run()
     if arrows := run.network.arrows:
         report.heading("The procedure")

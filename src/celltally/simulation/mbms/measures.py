@@ -1,14 +1,15 @@
-"""What a run cost, from the messages sent, and how exact it was, from the CDR files."""
+"""What a run cost, from the messages sent, and how exact it was, from what was billed."""
 
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
-from celltally.records import values
 from celltally.simulation.mbms import truth
+from celltally.simulation.mbms.charges import Charge, in_records, in_requests
 from celltally.simulation.mbms.model import Model
 from celltally.simulation.mbms.settings import MbmsSettings
+from celltally.simulation.trial import Trial
 from celltally.simulation.world import World, world
 
 
@@ -46,11 +47,11 @@ class Measures:
 def measure(run: World, settings: MbmsSettings) -> tuple[Model, Measures]:
     model = Model(run, settings)
     model.run()
-    return model, judge(model, run.charging.records())
+    return model, judge(model, in_records(run.charging.records()))
 
 
-def judge(model: Model, filed: Iterable[bytes]) -> Measures:
-    """A finished run's records against its truth, whichever clock it ran on."""
+def judge(model: Model, charges: Iterable[Charge]) -> Measures:
+    """A finished run's charges against its truth, whichever clock it ran on."""
     stays = {imsi: device.stays for imsi, device in model.site.devices.items()}
     received = truth.received(stays)
     wrongly_cut_off = sum(stay.wrongly_cut_off for own in stays.values() for stay in own)
@@ -58,17 +59,13 @@ def judge(model: Model, filed: Iterable[bytes]) -> Measures:
     billed: Counter[truth.Subscription] = Counter()
     too_much, too_little = set(), set()
     records = 0
-    for record in filed:
-        cdr: dict[str, Any] = values.decode(record)
+    for charge in charges:
         records += 1
-        for container in cdr.get("listOfTrafficVolumes", ()):
-            key = cdr["servedIMSI"], cdr["mbmsInformation"]["tMGI"]
-            billed[key] += container["dataVolumeMBMSDownlink"]
-        for extension in cdr.get("recordExtensions", ()):
-            if "mBMSExcessClaim" in extension["information"]:
-                too_much.add(cdr["servedIMSI"])
-            if "mBMSLowClaim" in extension["information"]:
-                too_little.add(cdr["servedIMSI"])
+        billed[charge.imsi, charge.tmgi] += charge.octets
+        if charge.is_excess:
+            too_much.add(charge.imsi)
+        if charge.is_low:
+            too_little.add(charge.imsi)
 
     errors = [billed[key] - received[key] for key in {**received, **billed}]
     site, cores = model.site, model.cores
@@ -95,6 +92,14 @@ def judge(model: Model, filed: Iterable[bytes]) -> Measures:
     )
 
 
+def trial(seed: int, settings: MbmsSettings) -> Measures:
+    """A scratch run, judged by the SGSNs' requests."""
+    with world(seed, stage=Trial) as run:
+        model = Model(run, settings)
+        model.run()
+    return judge(model, in_requests(cast(Trial, run).charging.requests))
+
+
 class Trials:
     """Scratch runs from one seed. None is made twice."""
 
@@ -104,6 +109,5 @@ class Trials:
 
     def __call__(self, settings: MbmsSettings) -> Measures:
         if settings not in self._made:
-            with world(self.seed) as run:
-                self._made[settings] = measure(run, settings)[1]
+            self._made[settings] = trial(self.seed, settings)
         return self._made[settings]

@@ -23,24 +23,30 @@ class SgsnStation:
         self._host = host
         self._disk = site.world.charging.sgsn_disk(host)
         self._timer = Timer(site.clock, lambda: self.call(Sgsn.tick))
+        self._untold = 0  # Seconds of content that the SGSN has yet to count.
         self._start()
         site.iu.listen(host, lambda pdu, rnc: self.call(Sgsn.receive, rnc.name, pdu))
-        host.on_crash.append(lambda: self._timer.set(None))
+        host.on_crash += [self._count_content, lambda: self._timer.set(None)]
         host.on_start.append(self._start)
 
     def call(self, input: Callable[..., SgsnOutput], *arguments: Any, **options: Any) -> None:
         """Give the SGSN one of its inputs, with the time, and act on what it returns."""
+        if self._untold:
+            self._count_content()
         self._act(input(self._sgsn, *arguments, now_ms=self._site.now_ms(), **options))
 
     def linked(self, rnc: str) -> list[tuple[str, bytes]]:
         return self._sgsn.linked(rnc)
 
     def multicast(self) -> None:
-        """One second of each service. It is counted on disk before it is sent."""
+        """One second of each service. It is counted on disk before it is sent.
+
+        The simulator sends none, so there the count can wait for the SGSN's next input.
+        """
         site = self._site
-        for tmgi, rate in site.rates.items():
-            self._act(self._sgsn.forward(tmgi, rate))
+        self._untold += 1
         if site.content:
+            self._count_content()
             for cell in site.cores[self._host].cells:
                 linked = self.linked(cell.name)
                 for tmgi, rate in site.rates.items():
@@ -52,6 +58,11 @@ class SgsnStation:
     def is_idle(self) -> bool:
         """Whether every account is closed. All that is then stored is the count of sessions."""
         return len(self._disk.state()) <= 1
+
+    def _count_content(self) -> None:
+        untold, self._untold = self._untold, 0
+        for tmgi, rate in self._site.rates.items():
+            self._disk.store(self._sgsn.forward(tmgi, untold * rate))
 
     def _start(self) -> None:
         site = self._site

@@ -103,9 +103,9 @@ def bearers(charged: Iterable[tuple[str, int]]) -> dict[int, Bearer]:
     return places
 
 
-def correlated(folder: Path) -> list[Row]:
+def correlated(*folders: Path) -> list[Row]:
     with scratch_database.scratch(_SCRATCH_MB) as scratch:
-        result = totals.correlate(scratch, Reader([str(folder)], _fail))
+        result = totals.correlate(scratch, Reader(list(map(str, folders)), _fail))
         return [dict(zip(result.columns, row, strict=True)) for row in result.rows()]
 
 

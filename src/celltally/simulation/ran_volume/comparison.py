@@ -5,9 +5,11 @@ Each is measured by what it costs, how soon the core knows, and what is lost.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from itertools import chain
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from celltally.ran.network.node import Channel, Node, Send
@@ -19,13 +21,19 @@ from celltally.simulation.ran_volume.bill import Bill
 from celltally.simulation.ran_volume.device import Device
 from celltally.simulation.ran_volume.run import run_network
 from celltally.simulation.ran_volume.settings import RanSettings
-from celltally.simulation.world import world
+from celltally.simulation.ran_volume.traffic import Source
+from celltally.simulation.trial import FiledTrial
+from celltally.simulation.world import World, world
 from celltally.wire import avps, diameter, ran_avps
 from celltally.wire.s1ap_container import Endpoint
 
 MAX_MINUTES = 5
 LOSSES = (0.2, 0.5)
 RESTARTS = 4
+
+_DAY = 86_400
+_IDS = 1 << 16  # A P-GW's charging ids begin at its run's id, if that is a multiple of this.
+_FIRST = 1 << 14  # From here the ids, which are in Session-Ids, are all as long.
 
 
 class Variant(NamedTuple):
@@ -103,20 +111,25 @@ def compare(seed: int, settings: RanSettings) -> Comparison:
         irsgw=True,
         irpgw=True,
     )
-    run = cache(partial(measure, seed))
-    comparison = Comparison(sample, {}, {}, {}, {})
-    for variant in VARIANTS:
-        own = replace(sample, option=variant.option, carrier=variant.carrier)
-        comparison.clean[variant.name] = run(own)
-        if variant.under_loss:
-            comparison.lossy[variant.name] = [run(replace(own, loss=loss)) for loss in LOSSES]
-        if variant.under_restarts:
-            comparison.restarted[variant.name] = run(replace(own, restarts=RESTARTS))
-    for own in (replace(sample, period=0), sample, replace(sample, threshold=settings.threshold)):
-        comparison.triggers[occasions(own)] = Triggered(
-            run(own), run(replace(own, restarts=RESTARTS))
-        )
-    return comparison
+    own = {v: replace(sample, option=v.option, carrier=v.carrier) for v in VARIANTS}
+    lossy = {v: [replace(own[v], loss=loss) for loss in LOSSES] for v in own if v.under_loss}
+    restarted = {v: _restarting(own[v]) for v in own if v.under_restarts}
+    triggers = replace(sample, period=0), sample, replace(sample, threshold=settings.threshold)
+    plan = chain(
+        own.values(), *lossy.values(), restarted.values(), triggers, map(_restarting, triggers)
+    )
+    runs = measure(seed, list(dict.fromkeys(plan)))
+    return Comparison(
+        sample,
+        {v.name: runs[each] for v, each in own.items()},
+        {v.name: [runs[each] for each in row] for v, row in lossy.items()},
+        {v.name: runs[each] for v, each in restarted.items()},
+        {occasions(each): Triggered(runs[each], runs[_restarting(each)]) for each in triggers},
+    )
+
+
+def _restarting(settings: RanSettings) -> RanSettings:
+    return replace(settings, restarts=RESTARTS)
 
 
 def occasions(settings: RanSettings) -> str:
@@ -128,7 +141,28 @@ def occasions(settings: RanSettings) -> str:
     )
 
 
-def measure(seed: int, settings: RanSettings) -> Measured:
+def measure(seed: int, plan: Sequence[RanSettings]) -> dict[RanSettings, Measured]:
+    """Each run has a day and charging ids of its own, so that one `correlate` serves them all."""
+    with TemporaryDirectory(prefix="celltally-") as scratch:
+        folders = [Path(scratch, str(n)) for n in range(len(plan))]
+        runs = [_run(seed, settings, n, folders[n]) for n, settings in enumerate(plan)]
+        rows = bill.correlated(*folders)
+        if all(row["charging_id"] for row in rows):
+            by_run = [
+                [r for r in rows if r["charging_id"] // _IDS == _FIRST + n]
+                for n in range(len(plan))
+            ]
+        else:  # An orphan's row does not say whose it is.
+            by_run = [bill.correlated(folder) for folder in folders]
+    return {
+        settings: Measured(meters, bill.judge(own, sources), delay)
+        for settings, (meters, sources, delay), own in zip(plan, runs, by_run, strict=True)
+    }
+
+
+def _run(
+    seed: int, settings: RanSettings, number: int, files: Path
+) -> tuple[dict[str, Meter], list[Source], Delay]:
     charged: dict[Endpoint, dict[int, tuple[float, int]]] = {}  # Time and octets, by report number.
 
     def note(node: Node, send: Send) -> None:
@@ -137,14 +171,14 @@ def measure(seed: int, settings: RanSettings) -> Measured:
             charged.setdefault(report.enb, {}).setdefault(report.number, (node.now, octets))
 
     faultless = not settings.loss and not settings.restarts
-    with world(seed) as scratch:
-        devices = run_network(scratch, settings, note if faultless else None)
-        delay = _delay(devices, charged) if faultless else Delay()
-        return Measured(
-            scratch.network.meters,
-            bill.read(scratch.charging.folder, [d.source for d in devices]),
-            delay,
-        )
+    # Rf and Ga are metered where there is no fault, and under C they are what a loss hits.
+    stage = World if faultless or (settings.option == "C" and settings.loss) else FiledTrial
+    with world(seed, run_id=(_FIRST + number) * _IDS, stage=stage) as run:
+        run.clock.run_for(number * _DAY)
+        devices = run_network(run, settings, note if faultless else None, not settings.threshold)
+        run.charging.folder.rename(files)
+    delay = _delay(devices, charged) if faultless else Delay()
+    return run.network.meters, [device.source for device in devices], delay
 
 
 def charged_reports(send: Send) -> Iterator[VolumeReport]:

@@ -29,7 +29,12 @@ class Device:
     """Its draws never depend on the network, so every option and fault gets the same packets."""
 
     def __init__(
-        self, wiring: Wiring, number: int, log_packets: bool = False, cell: int | None = None
+        self,
+        wiring: Wiring,
+        number: int,
+        log_packets: bool = False,
+        cell: int | None = None,
+        in_bulk: bool = False,
     ) -> None:
         self.signalling = 0  # Octets, both ways.
         self.procedures: Counter[str] = Counter()
@@ -42,7 +47,7 @@ class Device:
         self._wiring = wiring
         self._random = wiring.world.random(f"device {number}")
         self._cell = cell or self._random.choice(wiring.cells)
-        self.source = Source(self._random, number)
+        self.source = Source(self._random, number, in_bulk)
         self.imsi = self.source.imsi
         self._id = wiring.mme.ask(Mme.subscribe, self.imsi, str(self.source.address))
         self._qci = 9

@@ -1,7 +1,7 @@
 """The applications that devices run, and their IPv4 and IPv6 packets."""
 
 import struct
-from functools import cache
+from functools import cache, lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple
 
@@ -42,6 +42,7 @@ def rules(*applications: Application) -> dict[int, list[str]]:
     }
 
 
+@lru_cache(4096)  # The runs that compare the options send the same packets.
 def datagram(
     protocol: int, source: tuple[bytes, int], destination: tuple[bytes, int], size: int, id: int
 ) -> list[bytes]:

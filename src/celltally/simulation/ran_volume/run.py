@@ -39,11 +39,13 @@ class Scripts:
 
 
 def run_network(
-    world: World, settings: RanSettings, observer: Observer | None = None
+    world: World, settings: RanSettings, observer: Observer | None = None, in_bulk: bool = False
 ) -> list[Device]:
     """Every device attaches, is active, and detaches. Then all CDRs are in files."""
     wiring, scripts = Wiring(world, settings, observer), Scripts(world.clock)
-    devices = [Device(wiring, n, observer is not None) for n in range(1, settings.ues + 1)]
+    devices = [
+        Device(wiring, n, observer is not None, in_bulk=in_bulk) for n in range(1, settings.ues + 1)
+    ]
     seconds = settings.duration
     # Under heavy loss a device spends its time waiting. In the end the links heal, so it can leave.
     end = world.clock.now + 3 * seconds + 300

@@ -9,6 +9,7 @@ from celltally.simulation.ran_volume.device import Device, Script
 from celltally.simulation.ran_volume.run import Scripts
 from celltally.simulation.ran_volume.settings import RanSettings
 from celltally.simulation.ran_volume.wiring import Wiring
+from celltally.simulation.trial import Trial
 from celltally.simulation.world import world
 from celltally.wire import avps, diameter, gtpv2, ran_avps, s1ap, x2ap
 
@@ -43,7 +44,7 @@ def one_bearer(seed: int, settings: RanSettings) -> list[Arrow]:
         yield 10
         yield from device.detach()
 
-    with world(seed) as scratch:
+    with world(seed, stage=Trial) as scratch:
         wiring = Wiring(scratch, replace(settings, ues=1, loss=0), note)
         device = Device(wiring, 1, cell=wiring.cells[0])
         scripts = Scripts(scratch.clock)

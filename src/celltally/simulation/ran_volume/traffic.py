@@ -1,6 +1,6 @@
 """A device's packets, the cells that carry them, and the count of both. It knows no node."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from ipaddress import IPv4Address, IPv6Address
 from random import Random
 from typing import Literal, NamedTuple
@@ -32,9 +32,11 @@ class Source:
     """One device and its servers. It counts each packet into `truth` as it makes it.
 
     Its draws never depend on the network, so every option and fault gets the same packets.
+    With `in_bulk`, a burst's packets of one direction and service go as one long one. The nodes
+    count the same octets in a fraction of the steps, but a volume threshold would be overshot.
     """
 
-    def __init__(self, random: Random, number: int) -> None:
+    def __init__(self, random: Random, number: int, in_bulk: bool = False) -> None:
         self.imsi = f"00101{number:010}"
         self.address = _FIRST_IPV6 + (number << 64) if number % 3 == 0 else _FIRST_IPV4 + number
         self.truth: Truth = Counter()
@@ -42,6 +44,7 @@ class Source:
         self.secondary = [random.choice((LAA, WLAN))]  # The cells that are active.
         self.ruled: list[Application] = []  # Those that the default bearer has rules for.
         self._random = random
+        self._in_bulk = in_bulk
         self._active: dict[int, int] = {}  # Each bearer's place among all, by its identity.
         self._datagrams = 0
 
@@ -76,7 +79,8 @@ class Source:
         server = (application.server(address), application.port)
         has_rule = application is VOICE or application in self.ruled
         bearer_id = VOICE_BEARER if application is VOICE else DEFAULT_BEARER
-        made = []
+        made: list[Packet] = []
+        alike: defaultdict[tuple[bool, int | None], list[Packet]] = defaultdict(list)
         for n in range(random.randint(6, 20)):
             uplink = n == 0 or random.random() < 0.3
             most = application.uplink_size if uplink else application.downlink_size
@@ -89,8 +93,12 @@ class Source:
                 pieces, service = pieces[1:], None  # With its first lost, a fragment has no ports.
             for piece in pieces:
                 made.append(Packet(piece, bearer_id, uplink, self._schedule(len(piece), primary)))
-                self._count(made[-1], service)
-        return made
+                alike[uplink, service].append(made[-1])
+        bearer = self.imsi, self._active[bearer_id]
+        for (uplink, service), group in alike.items():
+            for (type, _), octets in _octets_by_cell(group).items():
+                self.truth[Traffic(bearer, service, type != "primary", uplink)] += octets
+        return [_joined(group) for group in alike.values()] if self._in_bulk else made
 
     def _open(self, bearer_id: int) -> None:
         self.bearers += 1
@@ -105,7 +113,16 @@ class Source:
             return {("primary", primary): part, LAA: size - part}
         return {cell: size}
 
-    def _count(self, packet: Packet, service: int | None) -> None:
-        bearer = self.imsi, self._active[packet.bearer_id]
-        for (type, _), octets in packet.cells.items():
-            self.truth[Traffic(bearer, service, type != "primary", packet.uplink)] += octets
+
+def _octets_by_cell(group: list[Packet]) -> dict[RadioCell, int]:
+    sums: dict[RadioCell, int] = {}
+    for packet in group:
+        for cell, octets in packet.cells.items():
+            sums[cell] = sums.get(cell, 0) + octets
+    return sums
+
+
+def _joined(group: list[Packet]) -> Packet:
+    """The first packet's headers stand for all."""
+    octets = b"".join(packet.octets for packet in group)
+    return group[0]._replace(octets=octets, cells=_octets_by_cell(group))
