@@ -58,7 +58,7 @@ class Meter:
     def add(self, now: float, size: int) -> None:
         self.messages += 1
         self.octets += size
-        if int(now) != self._second:
+        if int(now) > self._second:
             self._second, self._in_second = int(now), 0
         self._in_second += 1
         if self._in_second > self.peak:

@@ -7,11 +7,10 @@ from pathlib import Path
 
 import click
 
-from celltally.cli.output import table
+from celltally.cli import scenarios
 from celltally.cli.target import Target, results
 from celltally.errors import Malformed, UsageError
 from celltally.settings import configuration, units
-from celltally.settings.configuration import Choices
 from celltally.simulation import charging, outputs, scenario
 from celltally.simulation.recording import Recording
 from celltally.text import counted
@@ -19,7 +18,7 @@ from celltally.traffic import ga_client
 from celltally.wire.release import OWN_RELEASE
 
 
-@click.command(epilog=f"The scenarios are {', '.join(scenario.names())}.")
+@click.command(epilog=scenarios.EPILOG)
 @click.argument("given", metavar="SCENARIO")
 @click.option("--seed", type=int, metavar="N", help="Gives the same bytes again.  [default: 1]")
 @click.option(
@@ -30,10 +29,10 @@ from celltally.wire.release import OWN_RELEASE
     metavar="DIR",
     help="An earlier simulation there is replaced.",
 )
-@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="One setting.")
+@scenarios.assignments_option
 @click.option("--rf", metavar="H:P", help="Also send the run's requests to this live CDF.")
 @click.option("--ga", metavar="H:P", help="Also send the run's records to this live CGF.")
-@click.option("--settings", "lists", is_flag=True, help="List the scenario's settings, and stop.")
+@scenarios.settings_option
 def simulate(
     given: str,
     seed: int | None,
@@ -47,22 +46,15 @@ def simulate(
 
     SCENARIO is a name, or a YAML file with `scenario: NAME`, settings, and perhaps `seed: N`.
     """
-    name, choices = _scenario(given)
+    name, choices = scenarios.named(given)
     kind = scenario.named(name).settings
     declared = configuration.declarations(kind)
     if lists:
-        table(
-            ("setting", "default", "meaning"),
-            [(k, d.default, d.meaning) for k, d in declared.items()],
-        )
+        scenarios.show(declared)
         return
     choices |= configuration.from_assignments(assignments)
-    chosen_seed = _seed(choices)
-    for key, (_, place) in choices.items():
-        if key not in declared:
-            raise UsageError(
-                place, f"{key} is not a setting of {name}", f"give {', '.join(declared)}"
-            )
+    chosen_seed = scenarios.take_seed(choices)
+    scenarios.check(name, choices, declared)
     settings = configuration.build_as(kind, choices)
     cdf, cgf = _target(rf, "--rf"), _target(ga, "--ga")
     with suppress(ValueError, OSError):  # Each simulated host may have a store of its own.
@@ -71,7 +63,7 @@ def simulate(
 
     if sys.stderr.isatty():
         print(
-            f"Simulating {counted(settings.ues, 'UE')} for {counted(settings.minutes, 'minute')}...",
+            f"Simulating {counted(settings.ues, 'UE')} for {settings.duration_text}...",
             file=sys.stderr,
         )
     with tempfile.TemporaryFile() as requests, tempfile.TemporaryFile() as records:
@@ -80,30 +72,6 @@ def simulate(
         result = outputs.simulate(name, settings, seed, out, recording if cdf else None)
         print(*result.lines, f"The report is {out / outputs.REPORT}", sep="\n")
         _feed(recording, out / outputs.CDRS, cdf, cgf)
-
-
-def _scenario(given: str) -> tuple[str, Choices]:
-    names = scenario.names()
-    remedy = f"give one of {', '.join(names)}"
-    if given in names:
-        return given, {}
-    if not Path(given).is_file():
-        raise UsageError(given, "there is no such scenario or file", f"{remedy}, or a YAML file")
-    choices = configuration.from_file(Path(given))
-    if "scenario" not in choices:
-        raise UsageError(given, "it names no scenario", "add a line such as `scenario: monitoring`")
-    name, place = choices.pop("scenario")
-    if name.strip().lower() not in names:
-        raise UsageError(place, f"there is no scenario {name!r}", remedy)
-    return name.strip().lower(), choices
-
-
-def _seed(choices: Choices) -> int:
-    text, place = choices.pop("seed", ("1", ""))
-    try:
-        return int(text)
-    except ValueError:
-        raise UsageError(place, f"seed cannot be {text!r}", "give a whole number") from None
 
 
 def _target(text: str | None, option: str) -> Target | None:

@@ -16,6 +16,8 @@ from celltally.simulation.ran_volume import packets
 from celltally.simulation.ran_volume.settings import RanSettings
 from celltally.simulation.ran_volume.station import Backhaul, EnbStation, N, Observer, Station
 from celltally.simulation.world import World
+from celltally.wire import s1ap, x2ap
+from celltally.wire.s1ap_container import Message
 
 UES_PER_ENB = 25
 
@@ -46,6 +48,8 @@ class Wiring:
         backhaul.set_loss(settings.loss)
         self._backhaul = backhaul
         world.charging.prepare()
+        if world.is_real:
+            _load_codecs()
         world.progress = lambda: {"IP packets": self._delivered}
 
         def place(host: Host, node: N) -> Station[N]:
@@ -88,3 +92,9 @@ class Wiring:
     def _await_packet(self) -> None:
         self._sent += 1
         self.world.await_instant(lambda: self._delivered >= self._sent, "an IP packet")
+
+
+def _load_codecs() -> None:
+    """Each takes half a second at its first use. Loaded now, the lab's processes inherit them."""
+    s1ap.encode(Message("ResetAcknowledge"))
+    x2ap.encode(Message("UEContextRelease", None, 1, 1))
