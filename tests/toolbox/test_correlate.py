@@ -57,6 +57,9 @@ def test_a_bearer_is_one_row_whichever_records_hold_its_reports(correlate):
         "signalling_downlink": 4,
         "status": "matched",
         "detail": None,
+        "unlicensed_uplink": 30,
+        "unlicensed_downlink": 400,
+        "opened": "2026-01-01T00:00:00Z",
     }
     assert correlate(*through_core).rows == [expected]
     assert correlate(enb(signalled), *gateways(), enb(signalled, number=2)).rows == [expected]

@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from datetime import datetime
+from datetime import UTC, datetime
 from random import Random
 
 import duckdb
@@ -13,8 +13,9 @@ import pytest
 import celltally
 from celltally.records import catalogue, values
 from celltally.toolbox.export import converting, parquet
-from celltally.toolbox.export.selection import Selection, moment
+from celltally.toolbox.export.selection import Selection
 from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.periods import Period
 from support import generated
 from support.cdr_files import TIME, container, encoded, plain, sgw, tlv
 from support.live import run
@@ -46,6 +47,10 @@ def exporter(path, processes=1, **wanted):
     return converting.Export(Reader([str(path)], pytest.fail), Selection(**wanted), processes)
 
 
+def between(since, until):
+    return {"period": Period.of(None, since, until, UTC)}
+
+
 def rows(path, processes=1, **wanted):
     exporter(path, processes, **wanted).json_lines(out := io.BytesIO())
     return [json.loads(line) for line in out.getvalue().splitlines()]
@@ -54,8 +59,8 @@ def rows(path, processes=1, **wanted):
 @pytest.mark.parametrize(
     ("wanted", "ids"),
     [({"subscribers": ["001010000000002"]}, [2]), ({"subscribers": ["+15550000001"]}, [1]),
-     ({"types": ["pGWRecord", "unknown"]}, [3, None]), ({"since": moment("2026-01-02T22:30")}, [2]),
-     ({"until": moment("2026-01-02T22:30")}, [1, 3]), ({"since": moment("2026-01-03")}, [])],
+     ({"types": ["pGWRecord", "unknown"]}, [3, None]), (between("2026-01-02T22:30", None), [2]),
+     (between(None, "2026-01-02T22:30"), [1, 3]), (between("2026-01-03", None), [])],
 )  # fmt: skip
 def test_filters(mixed, wanted, ids):
     assert rows(mixed, fields=["chargingID"], **wanted) == [{"chargingID": n} for n in ids]

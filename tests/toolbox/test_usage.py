@@ -44,7 +44,8 @@ def test_no_octet_is_counted_twice_and_what_is_not_known_is_null(usage):
     services = {"listOfServiceData": [service(1, 60, 700), service(2, 40, 300)]}
     container = traffic(60, 100, 1000)
     found = usage("imsi", sgw(0, 60, container), pgw(0, 60, container) | services)
-    unknown = dict.fromkeys([*SPLIT, "primary_basis", "events"])
+    unknown = dict.fromkeys([*SPLIT, "primary_basis", "events", "seconds", "messages", "units"])
+    unknown |= dict.fromkeys(["unlicensed_uplink", "unlicensed_downlink"])
     known = {"imsi": IMSI, "records": 1, "uplink": 100, "downlink": 1000}
     assert found.rows == [known | unknown | {"record_type": t} for t in ("pGWRecord", "sGWRecord")]
 
@@ -184,7 +185,9 @@ def test_every_packet_family_under_every_key(usage):
     fields = {"duration": 60, "listOfTrafficVolumes": [traffic(60, 1, 2)]}
     records = [{"_type": name, **fields} for name in names.split()]
     records.append({"_type": "tDFRecord", "listOfServiceData": [service(9, 1, 2)]})
-    found = usage(",".join(totals.KEYS), *records).cells("record_type", "uplink", "downlink")
+    found = usage(",".join(totals.KEYS.keys() - {"customer"}), *records).cells(
+        "record_type", "uplink", "downlink"
+    )
     assert sorted(found) == sorted((record["_type"], 1, 2) for record in records)
 
 

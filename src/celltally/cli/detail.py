@@ -5,6 +5,7 @@ from typing import Any
 
 from celltally.records import kept_elements
 from celltally.text import printable
+from celltally.toolbox.export import places
 from celltally.wire import ber
 
 
@@ -12,7 +13,7 @@ def lines(record: dict[str, Any], title: str) -> Iterator[str]:
     yield printable(title)
     hidden = ("_type", "_file", "_offset", kept_elements.UNKNOWN, kept_elements.AS_WRITTEN)
     shown = {name: value for name, value in record.items() if name not in hidden}
-    yield from map(printable, _members(list(shown.items()), "  "))
+    yield from map(printable, _members(list(shown.items()), "  ", places.is_of_gprs(record)))
     if unknown := record.get(kept_elements.UNKNOWN):
         yield f"  {kept_elements.UNKNOWN}"
         for entry in unknown:
@@ -20,15 +21,17 @@ def lines(record: dict[str, Any], title: str) -> Iterator[str]:
             yield from map(printable, _tree(tree, entry["path"], entry.get("reason"), "    "))
 
 
-def _members(members: list[tuple[str, Any]], indent: str) -> Iterator[str]:
+def _members(members: list[tuple[str, Any]], indent: str, is_gprs: bool) -> Iterator[str]:
     width = max((len(name) for name, value in members if not _is_nested(value)), default=0)
     for name, value in members:
         if _is_nested(value):
             yield indent + name
             inner = value.items() if isinstance(value, dict) else enumerate(value)
-            yield from _members([(str(key), item) for key, item in inner], indent + "  ")
+            yield from _members([(str(key), item) for key, item in inner], indent + "  ", is_gprs)
         else:
-            yield f"{indent}{name:{width}}  {_text(value)}".rstrip(" ")
+            place = ", ".join(f"{k} {v}" for k, v in places.of_field(name, value, is_gprs).items())
+            text = f"{_text(value)}  ({place})" if place else _text(value)
+            yield f"{indent}{name:{width}}  {text}".rstrip(" ")
 
 
 def _is_nested(value: Any) -> bool:

@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from celltally.cli import rows
 from celltally.cli.inputs import with_framing
-from celltally.cli.rows import chosen_format, with_format, write_rows
+from celltally.toolbox.usage.notes import Note
 from celltally.toolbox.usage.totals import Result
 
 if TYPE_CHECKING:
     from celltally.toolbox.usage.scratch_database import ScratchDatabase
+    from celltally.toolbox.usage.statement import Statement
 
 
 def with_query_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds the arguments `files`, `format`, `output`, `framing` and `memory`."""
-    files = click.argument("files", nargs=-1, required=True, metavar="FILE...")
+    """Adds the arguments `format`, `output`, `framing` and `memory`."""
     memory = click.option(
         "--memory",
         type=click.IntRange(128, 1 << 24),
@@ -24,7 +25,7 @@ def with_query_options(command: Callable[..., Any]) -> Callable[..., Any]:
         metavar="MIB",
         help="Memory for the query; the rest goes to TMPDIR.  [default: 512]",
     )
-    return files(with_format(with_framing(memory(command))))
+    return rows.with_format(with_framing(memory(command)))
 
 
 @contextmanager
@@ -35,7 +36,25 @@ def scratch(memory_mib: int) -> Iterator["ScratchDatabase"]:
         yield opened
 
 
-def write(result: Result, format: str | None, output: str | None, inputs: Sequence[str]) -> None:
-    if chosen_format(format, output) == "table":
-        result = result.without_empty_columns()
-    write_rows(result.columns, result.rows(), format, output, inputs)
+def write(
+    result: "Result | Statement",
+    format: str | None,
+    output: str | None,
+    inputs: Sequence[str],
+    more_notes: Sequence[Note] = (),
+) -> None:
+    """A workbook also gets the notes, on a sheet of their own."""
+    format = rows.chosen_format(format, output)
+    if isinstance(result, Result) and (format != "xlsx" or not result.notes):
+        result = result.without_empty_columns() if format == "table" else result
+        rows.write_rows(result.columns, result.rows(), format, output, inputs)
+        return
+    from celltally.toolbox.export.workbook import Sheet
+    from celltally.toolbox.usage.statement import notes_sheet
+
+    sheets = (
+        [Sheet("Usage", list(result.columns), result.rows())]
+        if isinstance(result, Result)
+        else result.sheets()
+    )
+    rows.write_workbook([*sheets, notes_sheet([*result.notes, *more_notes])], output, inputs)

@@ -1,21 +1,29 @@
-"""Rows of results as a table, JSON Lines, CSV or Parquet, with the options that choose."""
+"""Rows of results as a table, JSON Lines, CSV, Parquet or a workbook, with the options that choose."""
 
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from io import TextIOWrapper
 from itertools import islice
-from typing import IO, Any, TypeVar
+from typing import IO, TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from celltally.cli.output import table
+from celltally.cli.output import complain, table
 from celltally.errors import UsageError
 from celltally.toolbox.export import text_formats
+from celltally.toolbox.files.writing import replacing
 
-FORMATS = ("table", "jsonl", "csv", "parquet")
+if TYPE_CHECKING:
+    from celltally.toolbox.export.workbook import Sheet
 
-_SUFFIXES = {".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl", ".csv": "csv", ".parquet": "parquet"}  # fmt: skip
+FORMATS = ("table", "jsonl", "csv", "parquet", "xlsx")
+
+_SUFFIXES = {f".{name}": name for name in FORMATS} | {".ndjson": "jsonl", ".json": "jsonl"}
+_COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+_NOT_WRITTEN = (".xls", ".xlsm", ".ods", ".tsv", ".zip", ".zst", ".tar", ".tgz", ".pdf", ".xml")
 _ROW_GROUP = 1 << 16
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -29,26 +37,62 @@ def with_format(command: Command) -> Command:
 
 
 def chosen_format(format: str | None, output: str | None) -> str:
-    format = format or _SUFFIXES.get(os.path.splitext(output or "")[1].lower(), "table")
-    if format == "parquet" and output in (None, "-") and sys.stdout.isatty():
-        raise UsageError("--format parquet", "it is not for a terminal", "give -o OUT")
+    """Unless it is given, the format that the output's name says. A folder takes Parquet."""
+    stem, suffix = os.path.splitext((output or "").lower())
+    if suffix in _COMPRESSORS:
+        suffix = os.path.splitext(stem)[1]
+    if format is None and suffix in _NOT_WRITTEN:
+        remedy = "end the name with .csv, .jsonl, .parquet or .xlsx, or give --format"
+        raise UsageError(f"-o {output}", f"celltally does not write {suffix} files", remedy)
+    format = format or ("parquet" if is_folder(output) else _SUFFIXES.get(suffix, "table"))
+    if format in ("parquet", "xlsx") and output in (None, "-") and sys.stdout.isatty():
+        raise UsageError(f"--format {format}", "it is not for a terminal", "give -o OUT")
     return format
 
 
+def is_folder(output: str | None) -> bool:
+    return output not in (None, "-") and (
+        str(output).endswith(os.sep) or os.path.isdir(str(output))
+    )
+
+
+def file_for(output: str | None, format: str) -> str | None:
+    """In a folder, the output is a file named after the command, such as `usage.parquet`."""
+    if output is None or not is_folder(output):
+        return output
+    with _named(output):
+        os.makedirs(output, exist_ok=True)
+    suffix = "txt" if format == "table" else format
+    return os.path.join(output, f"{click.get_current_context().command.name}.{suffix}")
+
+
 @contextmanager
-def opened(output: str | None, inputs: Sequence[str] = (), mode: str = "wb") -> Iterator[IO[Any]]:
-    """The file of `-o`, or standard output. It refuses to overwrite an input."""
+def opened(
+    output: str | None, inputs: Sequence[str] = (), mode: str = "wb", whole: bool = False
+) -> Iterator[IO[Any]]:
+    """The file of `-o`, compressed if its name says so, or standard output.
+
+    It refuses to overwrite an input. A file that is of use only `whole` appears only then.
+    """
     if output is None or output == "-":
         yield sys.stdout.buffer if "b" in mode else sys.stdout
         return
     refuse_input(output, inputs)
+    with ExitStack() as stack:
+        with _named(output):
+            file = stack.enter_context(replacing(output) if whole else open(output, "wb"))  # noqa: SIM115
+        if compressor := _COMPRESSORS.get(os.path.splitext(output)[1].lower()):
+            file = stack.enter_context(import_module(compressor).open(file, "wb"))
+        yield file if "b" in mode else stack.enter_context(TextIOWrapper(file, "utf-8"))
+
+
+@contextmanager
+def _named(output: str) -> Iterator[None]:
     try:
-        file = open(output, mode, encoding=None if "b" in mode else "utf-8")  # noqa: SIM115
+        yield
     except OSError as error:
         cause = f"cannot be written: {error.strerror}"
         raise UsageError(output, cause, "give another -o") from None
-    with file:
-        yield file
 
 
 def refuse_input(output: str, inputs: Sequence[str]) -> None:
@@ -66,7 +110,13 @@ def write_rows(
     """A column is of `int`, `float`, `bool` or `str`. Any cell may be None."""
     format = chosen_format(format, output)
     names = list(columns)
-    with opened(output, inputs, "w" if format == "table" else "wb") as out:
+    if format == "xlsx":
+        from celltally.toolbox.export.workbook import Sheet
+
+        write_workbook([Sheet("Rows", names, rows)], output, inputs)
+        return
+    mode = "w" if format == "table" else "wb"
+    with opened(file_for(output, format), inputs, mode, whole=format == "parquet") as out:
         if format == "table":
             table(names, rows, out)
         elif format == "parquet":
@@ -77,6 +127,13 @@ def write_rows(
         else:
             objects = (dict(zip(names, row, strict=True)) for row in rows)
             out.writelines(text_formats.json_lines([each]) for each in objects)
+
+
+def write_workbook(sheets: Iterable["Sheet"], output: str | None, inputs: Sequence[str]) -> None:
+    from celltally.toolbox.export import workbook
+
+    with opened(file_for(output, "xlsx"), inputs, whole=True) as out:
+        workbook.write(out, sheets, complain)
 
 
 def _write_parquet(

@@ -78,6 +78,7 @@ class FieldMap:
         self.nodes = self.slots(schema.RECORDING_NODE, means.OWN_ADDRESS, means.STAND_IN_ADDRESS)
         self.pgw_address = self.slot(means.PGW_ADDRESS)
         self.pgw_addresses = self.slots(means.PGW_ADDRESS)
+        self.own_pgw_address = self.slot(means.OWN_ADDRESS | means.PGW_ADDRESS)
         self.apn = self.slot(means.APN)
         self.rat = self.slot(means.RAT)
         self.serving_plmn = self.slot(means.SERVING_PLMN)
@@ -191,7 +192,7 @@ def of_table(name: str) -> FieldMap:
 
     The tables of older releases give no other name to a field that has a meaning.
     """
-    record_type = catalogue.BY_NAME.get(name)
+    record_type = catalogue.by_name().get(name)
     return of_structure(_NOTHING if record_type is None else record_type.structure)
 
 

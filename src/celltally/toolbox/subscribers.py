@@ -1,4 +1,4 @@
-"""The search for subscribers in records, which leaves other subscribers' events behind."""
+"""Whom a record serves, and the search for subscribers, which leaves others' events behind."""
 
 import re
 from collections.abc import Iterable
@@ -46,10 +46,33 @@ class Subscribers:
         ]
 
 
+def served(record: Values, fields: FieldMap) -> tuple[str | None, str | None, str | None]:
+    """The IMSI and number of a record's own subscriber, and the first identity that it has."""
+    parties = fields.served_parties(record)
+    imsi, msisdn = fields.imsi.get(record), fields.msisdn.get(record)
+    if fields.sip_method.name:
+        ids = fields.subscription_ids.get(record)
+        imsi = next(iter(_of_type(ids, "eND-USER-IMSI")), None)
+        names = _of_type(ids, "eND-USER-E164")
+        names += [name for slot in parties for name in texts(slot.get(record))]
+        msisdn = next(filter(str.isdigit, map(user_of, names)), None)
+    return (
+        imsi if isinstance(imsi, str) else None,
+        msisdn if isinstance(msisdn, str) else None,
+        field_map.first_text(record, parties),
+    )
+
+
 def user_of(name: str) -> str:
     """The user part of a SIP or telephone URI, or else the name itself, with no leading plus."""
     match = _URI_USER.match(name)
     return match[1] if match else name
+
+
+def _of_type(subscription_ids: object, type: str) -> list[str]:
+    """Each is a pair of a type and a value, in either order (RFC 4006 8.46)."""
+    pairs = map(texts, subscription_ids if isinstance(subscription_ids, list) else [])
+    return [text for pair in pairs if type in pair for text in pair if text != type]
 
 
 def _with_events(record: Values, fields: FieldMap, kept: list[bool]) -> Values:

@@ -12,6 +12,7 @@ from celltally.toolbox.usage import totals
 
 
 @click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option(
     "--tolerance",
     type=click.FloatRange(0, 100),

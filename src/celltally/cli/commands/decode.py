@@ -1,11 +1,9 @@
-"""The `decode` command: the records of CDR files, as a table, JSON Lines, CSV or Parquet."""
+"""The `decode` command: the records of CDR files, as a table, JSON Lines, CSV, Parquet or xlsx."""
 
 import gc
-import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
@@ -13,7 +11,8 @@ from typing import IO, Any
 import click
 
 from celltally.cli import detail, rows
-from celltally.cli.inputs import reading, with_framing
+from celltally.cli.filters import list_option, with_filters
+from celltally.cli.inputs import reading, with_framing, with_schema
 from celltally.cli.output import complain, table
 from celltally.errors import UsageError
 from celltally.records.values import UNKNOWN
@@ -21,27 +20,11 @@ from celltally.text import counted
 from celltally.toolbox import workers
 from celltally.toolbox.export import text_formats
 from celltally.toolbox.export.converting import Export
-from celltally.toolbox.export.selection import Selection, moment, table_of
+from celltally.toolbox.export.selection import Selection, table_of
 from celltally.toolbox.files.reading import Reader
 from celltally.toolbox.summary import Summary
 
 _CONTAINER_COLUMNS = ("type", "subscriber", "time", "_list", "_index", "ratingGroup", "uplink", "downlink")  # fmt: skip
-
-
-def _names(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:
-    names = (name.strip() for text in given for name in text.split(","))
-    return tuple(dict.fromkeys(filter(None, names)))
-
-
-def _time(_: click.Context, __: click.Parameter, text: str | None) -> datetime | None:
-    try:
-        return None if text is None else moment(text)
-    except ValueError:
-        raise click.BadParameter("give a day or a time, such as 2026-01-02T03:04+01:00.") from None
-
-
-def _list_option(*names: str, metavar: str, help: str) -> Callable[[rows.Command], rows.Command]:
-    return click.option(*names, multiple=True, callback=_names, metavar=metavar, help=help)
 
 
 @click.command()
@@ -49,17 +32,13 @@ def _list_option(*names: str, metavar: str, help: str) -> Callable[[rows.Command
 @rows.with_format
 @click.option("--detail", "in_detail", is_flag=True, help="Show every field, as a tree.")
 @click.option("--record", type=click.IntRange(1), metavar="N", help="Show the Nth match in detail.")
-@_list_option("--fields", metavar="NAME,...", help="Only these fields, in this order.")
+@list_option("--fields", metavar="NAME,...", help="Only these fields or paths, in this order.")
 @click.option("--containers", is_flag=True, help="One row for each container.")
-@_list_option(
-    "--subscriber", "--imsi", "subscribers", metavar="ID,...", help="IMSI, number or URI."
-)
-@click.option("--since", callback=_time, metavar="TIME", help="From this time; UTC if no offset.")
-@click.option("--until", callback=_time, metavar="TIME", help="Before this time.")
-@_list_option("--type", "types", metavar="NAME,...", help="Such as pGWRecord, or unknown.")
 @click.option("--partition", type=click.Choice(["day"]), help="Parquet in a folder for each day.")
 @with_framing
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Processes. [default: all cores]")
+@with_filters
+@with_schema
 def decode(
     files: list[str],
     format: str | None,
@@ -85,8 +64,15 @@ def decode(
         export = Export(reader, selection, jobs or workers.cores())
         if format == "parquet":
             _parquet(export, selection, output, reader.names, by_day=bool(partition))
+        elif format == "xlsx":
+            from celltally.toolbox.export.workbook import Sheet
+
+            with export.grid(text_formats.flat) as (header, parts):
+                sheet = Sheet("Records", header, chain.from_iterable(parts))
+                rows.write_workbook([sheet], output, reader.names)
         else:
-            with rows.opened(output, reader.names, "w" if format == "table" else "wb") as out:
+            mode = "w" if format == "table" else "wb"
+            with rows.opened(rows.file_for(output, format), reader.names, mode) as out:
                 if in_detail or record:
                     _details(reader, selection, record, out)
                 elif format == "table":
@@ -117,7 +103,8 @@ def _table(reader: Reader, selection: Selection, out: IO[str]) -> None:
         table(selection.fields, chain(first, found), out)
     if strangers:
         out.flush()
-        complain(f"no table for {', '.join(sorted(strangers)[:9])}; --detail shows each as a tree")
+        remedy = "--detail shows each as a tree, and --schema names its fields"
+        complain(f"no table for {', '.join(sorted(strangers)[:9])}; {remedy}")
 
 
 def _details(reader: Reader, selection: Selection, only: int | None, out: IO[str]) -> None:
@@ -145,8 +132,8 @@ def _parquet(
 ) -> None:
     from celltally.toolbox.export import parquet
 
-    if output is None or not (by_day or output.endswith(os.sep) or os.path.isdir(output)):
-        with rows.opened(output, inputs) as out:
+    if output is None or not (by_day or rows.is_folder(output)):
+        with rows.opened(output, inputs, whole=True) as out:
             parquet.write_file(export.pieces(), selection, out)
         return
     folder = Path(output)

@@ -1,57 +1,100 @@
-"""The `usage` command: totals of CDR files, by the keys that are asked for."""
+"""The `usage` command: totals of CDR files by the keys that are asked for, or a statement."""
 
 import re
-from datetime import UTC, datetime, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, tzinfo
+from pathlib import Path
 
 import click
 
-from celltally.cli import queries
-from celltally.cli.inputs import reading
+from celltally.cli import queries, rows
+from celltally.cli.filters import with_filters
+from celltally.cli.inputs import reading, with_schema
+from celltally.cli.output import complain
 from celltally.errors import UsageError
+from celltally.toolbox.export.selection import check_types
+from celltally.toolbox.periods import Period
 from celltally.toolbox.usage import totals
+from celltally.toolbox.usage.notes import Note
+from celltally.toolbox.usage.scope import Scope
 
 
 @click.command()
+@click.argument("files", nargs=-1, metavar="[FILE...]")
+@click.option("--data", metavar="DIR", help="Read this collector's archive in place of files.")
+@click.option("-c", "--config", type=Path, metavar="FILE", help="That collector's settings.")
+@click.option("--store", metavar="URL", help="That collector's postgresql:// URL.")
 @click.option("--by", multiple=True, metavar="KEY,...", help=f"Any of {', '.join(totals.KEYS)}.")
-@click.option(
-    "--zone", metavar="ZONE", help="For day and hour: Europe/Paris, or +01:00.  [default: UTC]"
-)
+@click.option("--customers", metavar="FILE", help="Who pays for which SIM: CSV or xlsx.")
 @queries.with_query_options
+@with_filters
+@with_schema
 def usage(
-    files: list[str],
+    files: Sequence[str],
     by: list[str],
-    zone: str | None,
+    customers: str | None,
+    period: Period,
+    zone: tzinfo | None,
+    subscribers: Sequence[str],
+    types: Sequence[str],
     format: str | None,
     output: str | None,
     framing: str | None,
     memory: int,
+    **collector: object,
 ) -> int:
-    """Total the volumes and events in CDR files, for each record type."""
-    keys, time_zone = _keys(by), _zone(zone)
+    """Total the volumes, calls and events in CDR files, for each record type.
+
+    With --customers and -o NAME.xlsx it writes a statement for finance.
+    """
+    check_types(types)
+    keys, format = _keys(by, has_customers=bool(customers)), rows.chosen_format(format, output)
+    scope = Scope(period, zone or UTC, subscribers, types)
+    if customers:
+        from celltally.toolbox.usage import customer_list  # Its libraries are slow to import.
+
+        scope = replace(scope, customers=customer_list.read(customers, scope.zone))
+    if bool(files) == any(collector.values()):
+        cause = "it was given both files and a collector" if files else "it has nothing to read"
+        raise UsageError("usage", cause, "give either FILE... or --data DIR")
+    files, unfiled, absent = (files, [], 0) if files else _holdings(collector, period)
     with queries.scratch(memory) as database:
         with reading(files, framing) as reader:
-            result = totals.usage(database, reader, keys, time_zone)
-        queries.write(result, format, output, reader.names)
-    return 1 if reader.faults else 0
+            if customers and format == "xlsx":
+                from celltally.toolbox.usage import statement
+
+                result: statement.Statement | totals.Result
+                result = statement.make(database, reader, scope, keys)
+            else:
+                result = totals.usage(database, reader, keys, scope)
+        inputs = [*reader.names, *([customers] if customers else [])]
+        queries.write(result, format, output, inputs, unfiled)
+    for note in (*result.notes, *unfiled):
+        if note.is_warning and not note.is_told:
+            complain(note)
+    return 1 if reader.faults or absent else 0
 
 
-def _keys(options: list[str]) -> list[str]:
+def _holdings(options: dict[str, object], period: Period) -> tuple[list[str], list[Note], int]:
+    from celltally.cli.options import chosen, with_remembered
+    from celltally.collector import data_folder
+    from celltally.collector.operations.period import holdings
+    from celltally.settings import configuration
+
+    settings = configuration.build(with_remembered(chosen(options | {"assignments": ()})))
+    with data_folder.opened(settings) as ledger:
+        return holdings(ledger, period)
+
+
+def _keys(options: list[str], has_customers: bool) -> list[str]:
     words = [word.strip().lower() for word in ",".join(options).split(",")]
     keys = [re.sub("[- ]", "_", word) for word in words if word]
     for key in keys:
         if key not in (*totals.KEYS, "record_type"):
             raise UsageError("--by", f"{key!r} is not a key", f"use {', '.join(totals.KEYS)}")
+    if "customer" in keys and not has_customers:
+        raise UsageError("--by customer", "there is no customer list", "give --customers FILE")
+    if has_customers and "customer" not in keys:
+        keys.insert(0, "customer")
     return [key for key in keys if key != "record_type"]
-
-
-def _zone(name: str | None) -> tzinfo:
-    if name is None or name.upper() == "UTC":
-        return UTC
-    try:
-        if re.fullmatch("[+-][0-9]{2}:?(00|15|30|45)", name):
-            return datetime.strptime(name, "%z").tzinfo or UTC
-        return ZoneInfo(name)
-    except (ValueError, OSError, ZoneInfoNotFoundError):
-        remedy = "give a name such as Europe/Paris, or an offset such as +01:00"
-        raise UsageError("--zone", f"{name!r} is not a time zone", remedy) from None

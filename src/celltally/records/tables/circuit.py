@@ -89,6 +89,8 @@ _TRAITS: dict[str, int] = {name: traits for traits, names in [
     (means.CLOSED,        "releaseTime releaseTimestamp"),
     (means.EVENT_TIME,    "originationTime deliveryTime eventTime ssActionTime interrogationTime updateTime"),
     (means.SECONDS,       "callDuration"),
+    (means.MESSAGE,       "serviceCentre"),
+    (means.RESULT,        "smsResult"),
     (means.CAUSE,         "causeForTerm"),
 ] for name in names.split()}
 

@@ -9,14 +9,14 @@ from celltally.wire import avps
 
 SERVICE_RESULT = Structure("ServiceResult", [
     Field(0, "vendorId",          INTEGER, Bind(avps.VENDOR_ID)),
-    Field(1, "serviceResultCode", INTEGER, Bind(avps.SERVICE_RESULT_CODE)),
+    Field(1, "serviceResultCode", INTEGER, Bind(avps.SERVICE_RESULT_CODE), means.RESULT),
 ])
 
 _REACHABILITY = avps.UE_REACHABILITY_CONFIGURATION
 _LATER_TYPE = Bind(avps.MONITORING_TYPE, convert=renumber({n: n for n in range(8, 256)}).convert, note="8 and above")
 
 _REPORT = Structure("MonitoringReportExtension", [
-    Field(0, "cause",          SERVICE_RESULT, Bind(avps.SERVICE_REPORT, member=avps.SERVICE_RESULT)),
+    Field(0, "cause",          SERVICE_RESULT, Bind(avps.SERVICE_REPORT, member=avps.SERVICE_RESULT), means.GROUP),
     Field(1, "monitoringType", INTEGER,        _LATER_TYPE, means.EVENT_KIND),
 ])
 
@@ -27,7 +27,7 @@ PAYLOAD = Structure("CelltallyExtension", [
     Field(2, "suggestedNumberOfDownlinkPackets", SIGNED,  Bind(_REACHABILITY, avps.DL_BUFFERING_SUGGESTED_PACKET_COUNT), applies_to=(1,)),
     Field(3, "monitoringType",                   INTEGER, _LATER_TYPE, means.EVENT_KIND),
     Field(4, "accuracy",                         INTEGER, Bind(avps.ACCURACY, convert=renumber({n: n for n in range(4, 256)}).convert, note="4 and above")),
-    Field(5, "reports",                          ListOf(_REPORT), Bind(avps.MONITORING_EVENT_REPORT_DATA, note="in step with the record's reports")),
+    Field(5, "reports",                          ListOf(_REPORT), Bind(avps.MONITORING_EVENT_REPORT_DATA, note="in step with the record's reports"), means.EVENT_NOTES),
     *ran_extension.FIELDS,
     *mbms_extension.FIELDS,
     *ims_extension.FIELDS,

@@ -119,7 +119,7 @@ SGSN_PDP_RECORD: RecordType = RecordType("sgsnPDPRecord", number=18, tag=20, tit
     Field(35, "userCSGInformation",        common.USER_CSG_INFORMATION),
     Field(36, "servedPDPPDNAddressExt",    PDP_ADDRESS),
     Field(37, "lowPriorityIndicator",      NULL),
-    Field(38, "servingNodePLMNIdentifier", PLMN_ID),
+    Field(38, "servingNodePLMNIdentifier", PLMN_ID, None, means.SERVING_PLMN),
     Field(39, "cNOperatorSelectionEnt",    _CN_OPERATOR),
 ])
 
@@ -148,7 +148,7 @@ SGSN_MM_RECORD: RecordType = RecordType("sgsnMMRecord", number=20, tag=22, title
     Field(21, "rATType",                   INTEGER,          None, means.RAT),
     Field(22, "chChSelectionMode",         packet.CH_CH_SELECTION_MODE),
     Field(23, "cellPLMNId",                PLMN_ID),
-    Field(24, "servingNodePLMNIdentifier", PLMN_ID),
+    Field(24, "servingNodePLMNIdentifier", PLMN_ID, None, means.SERVING_PLMN),
     Field(25, "cNOperatorSelectionEnt",    _CN_OPERATOR),
 ])
 
@@ -158,7 +158,7 @@ _SMS_HEAD = [
     Field(2, "servedIMEI",          IMEI),
     Field(3, "servedMSISDN",        MSISDN, None, means.MSISDN),
     Field(4, "msNetworkCapability", OCTETS),
-    Field(5, "serviceCentre",       NUMBER),
+    Field(5, "serviceCentre",       NUMBER, None, means.MESSAGE),
     Field(6, "recordingEntity",     NUMBER, None, means.OWN_ADDRESS),
     Field(7, "locationArea",        OCTETS),
     Field(8, "routingArea",         OCTETS),
@@ -168,7 +168,7 @@ _SMS_HEAD = [
 # The terminating record has each of these one tag lower.
 _SMS_SHIFTED = [
     Field(11, "eventTimeStamp",            TIME_STAMP,       None, REQUIRED | means.EVENT_TIME),
-    Field(12, "smsResult",                 DIAGNOSTICS),
+    Field(12, "smsResult",                 DIAGNOSTICS,      None, means.RESULT),
     Field(13, "recordExtensions",          MANAGEMENT_EXTENSIONS),
     Field(14, "nodeID",                    common.NODE_NAME, None, RECORDING_NODE),
     Field(15, "localSequenceNumber",       INTEGER,          None, LOCAL_SEQUENCE),
@@ -182,7 +182,7 @@ _SMS_SHIFTED = [
     Field(25, "mMERealm",                  _DIAMETER_IDENTITY),
     Field(26, "userLocationInformation",   OCTETS),
     Field(27, "retransmission",            NULL),
-    Field(28, "servingNodePLMNIdentifier", PLMN_ID),
+    Field(28, "servingNodePLMNIdentifier", PLMN_ID, None, means.SERVING_PLMN),
     Field(29, "userLocationInfoTime",      TIME_STAMP),
     Field(30, "cNOperatorSelectionEnt",    _CN_OPERATOR),
 ]
@@ -223,7 +223,7 @@ _SERVICE_DATA = Structure("ChangeOfServiceConditionRel7", [
     *(field for field in parts.CHANGE_OF_SERVICE_CONDITION.fields if field.tag <= 8),
     Field(9,  "qoSInformationNeg",  OCTETS),
     Field(10, "sgsn-Address",       IP_ADDRESS),
-    Field(11, "sGSNPLMNIdentifier", PLMN_ID),
+    Field(11, "sGSNPLMNIdentifier", PLMN_ID, None, means.SERVING_PLMN),
     *(field for field in parts.CHANGE_OF_SERVICE_CONDITION.fields if 12 <= field.tag <= 14),
     Field(15, "rATType",            INTEGER, None, means.RAT),
     *(field for field in parts.CHANGE_OF_SERVICE_CONDITION.fields if 16 <= field.tag <= 23),
@@ -255,7 +255,7 @@ _GGSN = [
     Field(24, "chChSelectionMode",        packet.CH_CH_SELECTION_MODE),
     Field(25, "iMSsignalingContext",      NULL),
     Field(26, "externalChargingID",       OCTETS),
-    Field(27, "sgsnPLMNIdentifier",       PLMN_ID),
+    Field(27, "sgsnPLMNIdentifier",       PLMN_ID, None, means.SERVING_PLMN),
     Field(29, "servedIMEISV",             IMEI),
     Field(30, "rATType",                  INTEGER,            None, means.RAT),
     Field(31, "mSTimeZone",               OCTETS),

@@ -110,7 +110,7 @@ SGSN_MBMS_RECORD: RecordType = RecordType("sgsnMBMSRecord", number=76, tag=76, t
     common.ACCESS_POINT_NAME.at(4),
     _GROUP.at(5),
     *_session_fields(6),
-    Field(15, "sgsnPLMNIdentifier",  PLMN_ID, ps(avps.SGSN_MCC_MNC)),
+    Field(15, "sgsnPLMNIdentifier",  PLMN_ID, ps(avps.SGSN_MCC_MNC), means.SERVING_PLMN),
     Field(16, "numberofReceivingUE", INTEGER),
     _INFORMATION.at(17),
 ])

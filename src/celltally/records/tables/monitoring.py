@@ -83,7 +83,7 @@ REACHABILITY_CONFIGURATION = Structure("ReachabilityConfiguration", [
 ])
 
 CONFIG_STATUS = Structure("MonitoringEventConfigStatus", [
-    Field(0, "serviceResult",   SERVICE_RESULT,     Bind(avps.SERVICE_REPORT, member=avps.SERVICE_RESULT)),
+    Field(0, "serviceResult",   SERVICE_RESULT,     Bind(avps.SERVICE_REPORT, member=avps.SERVICE_RESULT), means.GROUP),
     Field(1, "sCEFReferenceID", UNSIGNED32,         Bind(avps.SCEF_REFERENCE_ID)),
     Field(2, "sCEFID",          _DIAMETER_IDENTITY, Bind(avps.SCEF_ID)),
 ])
@@ -105,7 +105,7 @@ UES_PER_LOCATION = Structure("NumberOfUEPerLocationReport", [
 REPORT_DATA = Structure("MonitoringEventReportData", [
     Field(0,  "eventTimestamp",                    TIME_STAMP,         Bind(avps.EVENT_TIMESTAMP), PROVISIONABLE | CLOCK | means.EVENT_TIME),
     Field(1,  "sCEFReferenceID",                   UNSIGNED32,         Bind(avps.SCEF_REFERENCE_ID), MANDATORY),
-    Field(2,  "sCEFID",                            _DIAMETER_IDENTITY, Bind(avps.SCEF_ID), MANDATORY),
+    Field(2,  "sCEFID",                            _DIAMETER_IDENTITY, Bind(avps.SCEF_ID), MANDATORY | means.SCEF),
     # Rf has a form of report with no number (Monitoring-Event-Report).
     Field(3,  "monitoringEventReportNumber",       INTEGER,            Bind(avps.MONITORING_EVENT_REPORT_NUMBER), MANDATORY | means.EXCUSED),
     Field(4,  "chargeablePartyIdentifier",         UTF8,               Bind(avps.CHARGED_PARTY), PROVISIONABLE | means.CHARGEABLE_PARTY),
@@ -130,9 +130,9 @@ _EXTENSIONS = Field(0, "recordExtensions", common.MANAGEMENT_EXTENSIONS, Bind(*M
 ME_CO_RECORD: RecordType = RecordType("mECORecord", number=103, tag=103, title="ME-CO-CDR", fields=[
     *_HEAD,
     Field(5,  "eventTimestamp",                       TIME_STAMP,         Bind(*ME, avps.EVENT_TIMESTAMP, otherwise=Bind(avps.EVENT_TIMESTAMP)), PROVISIONABLE | CLOCK | means.EVENT_TIME),
-    Field(6,  "monitoringEventConfigurationActivity", enumeration("create transfer update delete"), _me(avps.MONITORING_EVENT_CONFIGURATION_ACTIVITY), MANDATORY),
+    Field(6,  "monitoringEventConfigurationActivity", enumeration("create transfer update delete"), _me(avps.MONITORING_EVENT_CONFIGURATION_ACTIVITY), MANDATORY | means.ACTIVITY),
     Field(7,  "sCEFReferenceID",                      UNSIGNED32,         _me(avps.SCEF_REFERENCE_ID), MANDATORY),
-    Field(8,  "sCEFID",                               _DIAMETER_IDENTITY, _me(avps.SCEF_ID), MANDATORY),
+    Field(8,  "sCEFID",                               _DIAMETER_IDENTITY, _me(avps.SCEF_ID), MANDATORY | means.SCEF),
     Field(9,  "monitoringType",                       MONITORING_TYPE,    _me(avps.MONITORING_TYPE, _MONITORING_TYPES), MANDATORY | means.EVENT_KIND),
     Field(10, "maximumNumberofReports",               INTEGER,            _me(avps.MAXIMUM_NUMBER_OF_REPORTS), PROVISIONABLE, _COUNTED),
     Field(11, "monitoringDuration",                   TIME_STAMP,         _me(avps.MONITORING_DURATION), PROVISIONABLE),
@@ -144,7 +144,7 @@ ME_CO_RECORD: RecordType = RecordType("mECORecord", number=103, tag=103, title="
     Field(17, "locationType",                         enumeration("currentLocation lastKnownLocation"), _location_setting(avps.MONTE_LOCATION_TYPE), PROVISIONABLE, (LOCATION, UES_IN_AREA)),
     Field(18, "accuracy",                             enumeration("cGIECGI eNB lATARA pRA"), _location_setting(avps.ACCURACY, renumber({n: n for n in range(4)}).convert), PROVISIONABLE, (LOCATION,)),
     Field(19, "listofLocations",                      ListOf(EPS_LOCATION_INFO), Bind(*ME, avps.NUMBER_OF_UE_PER_LOCATION_CONFIGURATION, member=avps.EPS_LOCATION_INFORMATION), PROVISIONABLE, (UES_IN_AREA,)),
-    Field(20, "monitoringEventConfigStatus",          CONFIG_STATUS,      _me(avps.MONITORING_EVENT_CONFIG_STATUS, note="the Cause; absent means success"), VITAL),
+    Field(20, "monitoringEventConfigStatus",          CONFIG_STATUS,      _me(avps.MONITORING_EVENT_CONFIG_STATUS, note="the Cause; absent means success"), VITAL | means.GROUP),
     _EXTENSIONS.at(21),
 ])
 

@@ -44,7 +44,7 @@ def pieces(batches: Iterable[list[Record]], selection: Selection, by_day: bool) 
     roots: dict[tuple[str, str], Column] = {}
     too_large: dict[tuple[str, str], int] = defaultdict(int)
     for batch in batches:
-        for key, records in _grouped(selection.wanted(batch), by_day).items():
+        for key, records in _grouped(selection.wanted(batch), selection, by_day).items():
             layout = selection.layout(key[0])
             if not layout:
                 continue  # The type has none of the chosen fields.
@@ -113,7 +113,9 @@ def empty_of(selection: Selection) -> list[str]:
     return sorted({table_of({"_type": name}) for name in selection.types or ["unknown"]})
 
 
-def _grouped(records: list[Record], by_day: bool) -> dict[tuple[str, str], list[Record]]:
+def _grouped(
+    records: list[Record], selection: Selection, by_day: bool
+) -> dict[tuple[str, str], list[Record]]:
     groups: dict[tuple[str, str], list[Record]] = defaultdict(list)
     for of_one_type in columns.by_type(records):
         name = table_of(of_one_type[0])
@@ -121,7 +123,7 @@ def _grouped(records: list[Record], by_day: bool) -> dict[tuple[str, str], list[
             groups[name, ""] += of_one_type
             continue
         for record in of_one_type:
-            time = summary.time_of(record)
+            time = selection.local(summary.time_of(record))
             groups[name, NO_DAY if time is None else time[:10]].append(record)
     return groups
 

@@ -155,7 +155,8 @@ class Column:
         part = self._part("item")
         count = self.offsets[-1]
         for item in items:
-            part.add(count, item)
+            if item is not None:
+                part.add(count, item)
             count += 1
         self.values.append(False)
         self.offsets.append(count)

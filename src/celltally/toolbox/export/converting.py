@@ -3,7 +3,7 @@
 import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import IO, TYPE_CHECKING, TypeVar
 
 from celltally.text import counted
@@ -22,6 +22,7 @@ _TEXT_JOB = 1 << 17  # Octets of records. Their text may be ten times as long.
 _ARROW_JOB = 1 << 21  # Each job makes hundreds of arrays, so fewer are better.
 
 Job = list[tuple[Source, Plain]]
+Rows = list[list[object]]
 Result = TypeVar("Result")
 
 
@@ -40,7 +41,7 @@ class Export:
         out.writelines(self._run(render, _TEXT_JOB))
 
     def csv(self, out: IO[bytes]) -> None:
-        """With no fields chosen, the columns are those that occur: the rows wait on disk."""
+        """With no fields chosen, the columns are those that occur."""
         if fields := self._selection.fields:
 
             def render(batches: Iterable[list[Record]]) -> bytes:
@@ -50,18 +51,33 @@ class Export:
             out.write(text_formats.csv_lines([fields]))
             out.writelines(self._run(render, _TEXT_JOB))
             return
+        with self.grid(text_formats.cell) as (header, parts):
+            out.write(text_formats.csv_lines([header]))
+            out.writelines(map(text_formats.safe_lines, parts))
+
+    @contextmanager
+    def grid(self, cell: Callable[[object], object]) -> Iterator[tuple[list[str], Iterator[Rows]]]:
+        """The header, and the rows in parts. They wait on disk until all columns are known."""
+
+        def render(batches: Iterable[list[Record]]) -> tuple[dict[str, None], bytes]:
+            rows = [
+                {n: cell(v) for n, v in row.items()} for rows in self._rows(batches) for row in rows
+            ]
+            return dict.fromkeys(name for row in rows for name in row), pickle.dumps(rows)
+
         names = {"_type": None}
         count = 0
         with tempfile.TemporaryFile() as spool:
-            for found, cells in self._run(self._cells, _TEXT_JOB):
+            for found, cells in self._run(render, _TEXT_JOB):
                 names |= found
                 spool.write(cells)
                 count += 1
             spool.seek(0)
-            header = sorted(names, key=lambda name: name != "_type" and name.startswith("_"))
-            out.write(text_formats.csv_lines([header]))
-            for _ in range(count):
-                out.write(text_formats.safe_lines(map(r.get, header) for r in pickle.load(spool)))
+            header = list(self._selection.fields) or sorted(
+                names, key=lambda name: name != "_type" and name.startswith("_")
+            )
+            parts = (pickle.load(spool) for _ in range(count))
+            yield header, ([[*map(row.get, header)] for row in part] for part in parts)
 
     def pieces(self, by_day: bool = False) -> Iterator["Piece"]:
         from celltally.toolbox.export import arrow
@@ -76,14 +92,6 @@ class Export:
 
     def _rows(self, batches: Iterable[list[Record]]) -> Iterator[list[Record]]:
         return (self._selection.rows(self._selection.wanted(batch)) for batch in batches)
-
-    def _cells(self, batches: Iterable[list[Record]]) -> tuple[dict[str, None], bytes]:
-        cells = [
-            {name: text_formats.cell(value) for name, value in row.items()}
-            for rows in self._rows(batches)
-            for row in rows
-        ]
-        return dict.fromkeys(name for row in cells for name in row), pickle.dumps(cells)
 
     def _run(
         self, render: Callable[[Iterable[list[Record]]], Result], size: int

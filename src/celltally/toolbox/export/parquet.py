@@ -78,6 +78,16 @@ class Folder(_Files):
         super().__init__(selection)
         self._path = path
         self._parts: Counter[Key] = Counter()
+        self._written: list[Path] = []
+
+    def write(self, pieces: Iterable[Piece]) -> None:
+        """An export that fails leaves no file, since a part of one would be taken for the whole."""
+        try:
+            super().write(pieces)
+        except BaseException:
+            for path in self._written:
+                path.unlink(missing_ok=True)
+            raise
 
     def _destined(self, key: Key, parts: list[Any]) -> tuple[Any, Any]:
         writer = self._writers.pop(key, None) or self._open(key)
@@ -93,6 +103,7 @@ class Folder(_Files):
             path = self._path / table / f"day={day}" / f"part-{self._parts[key]}.parquet"
             path.parent.mkdir(parents=True, exist_ok=True)
             self._parts[key] += 1
+        self._written.append(path)
         # Given a name, pyarrow would want UTF-8, and take `run:1/` for a URL.
         file = pa.OSFile(bytes(path), "w")
         return pq.ParquetWriter(file, arrow.schema_of(table, self._selection))

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from functools import cache
+from datetime import UTC, datetime, tzinfo
+from functools import cached_property
 
 from celltally.errors import UsageError
 from celltally.records import catalogue, field_map, schema
@@ -12,8 +12,11 @@ from celltally.records.schema import ListOf, Structure
 from celltally.records.telecom_types import TIME_STAMP
 from celltally.records.types import INTEGER, UTF8, Type
 from celltally.records.values import STRANGER, UNKNOWN
-from celltally.toolbox import summary
+from celltally.toolbox import intervals, summary
+from celltally.toolbox.export import paths, places
 from celltally.toolbox.files.decoding import Record
+from celltally.toolbox.intervals import unix_time
+from celltally.toolbox.periods import ALL_TIME, Period
 from celltally.toolbox.subscribers import Subscribers
 
 Layout = dict[str, Type]
@@ -21,9 +24,11 @@ Layout = dict[str, Type]
 _KEPT = ListOf(
     Structure("kept", [schema.Field(n, k, UTF8) for n, k in enumerate(["path", "ber", "reason"])])
 )
-_OWN: Layout = {"_tag": UTF8, "_unknown": _KEPT, "_as_written": _KEPT, "_file": UTF8, "_offset": INTEGER}  # fmt: skip
+_OWN: Layout = {"_tag": UTF8, "_unknown": _KEPT, "_as_written": _KEPT}
+_OWN |= {"_file": UTF8, "_offset": INTEGER, "_within": UTF8, "_format": UTF8}
 _SUMMARY: Layout = dict.fromkeys(summary.Summary._fields, UTF8)
 _SUMMARY |= {"time": TIME_STAMP, "duration": INTEGER, "uplink": INTEGER, "downlink": INTEGER}
+_DERIVED: Layout = _SUMMARY | places.COLUMNS | {"start": TIME_STAMP}
 
 
 @dataclass(frozen=True)
@@ -31,70 +36,118 @@ class Selection:
     """The filters on records, and the choice of rows and columns, of one export."""
 
     subscribers: Sequence[str] = ()
-    since: datetime | None = None
-    until: datetime | None = None
+    period: Period = ALL_TIME
+    zone: tzinfo | None = None  # In which `time` is shown. None leaves it as the record has it.
     types: Sequence[str] = ()
     fields: Sequence[str] = ()
     containers: bool = False
 
     def __post_init__(self) -> None:
-        for name in self.types:
-            if not name.startswith(UNKNOWN + "["):
-                _require(name, [*catalogue.BY_NAME, UNKNOWN], "record type")
+        check_types(self.types)
         if self.fields:
-            tables = [*catalogue.BY_NAME, UNKNOWN]
+            tables = [*catalogue.by_name(), UNKNOWN]
             known = {name for table in tables for name in _layout(table, self.containers)}
             inner = {name for table in tables for name in _layout(table, True)} - known
-            for name in self.fields:
-                if name in inner and name not in _SUMMARY:
+            for path in self.fields:
+                name = paths.steps_of(path)[0]
+                if name in inner and name not in _DERIVED:
                     raise UsageError(name, "it is a field of containers", "add --containers")
-                _require(name, [*known, *_SUMMARY], "field")
+                _require(name, [*known, *_DERIVED], "field")
+                if name != path and not any(path in self.layout(table) for table in tables):
+                    remedy = "`decode --detail` shows the names"
+                    raise UsageError(path, f"{name} holds no such field", remedy)
 
     def layout(self, table: str) -> Layout:
         """The columns of a record type. They do not depend on what the records hold."""
         whole = _layout(table, self.containers)
         if not self.fields:
             return whole
-        whole = _SUMMARY | whole
-        return {name: whole[name] for name in self.fields if name in whole}
+        whole = _DERIVED | whole
+        deep = whole if self.containers else whole | _fields(table)
+        types = {name: whole.get(name) for name in self.fields}
+        for path, (name, *steps) in self._paths.items():
+            types[path] = paths.type_at(deep.get(name), steps)
+        return {name: type for name, type in types.items() if type is not None}
 
     def wanted(self, records: list[Record]) -> list[Record]:
+        """Those that pass the filters, without the events of any other subscriber."""
         if self.types:
             records = [r for r in records if r["_type"] in self.types or table_of(r) in self.types]
         if self.subscribers:
             people = Subscribers(self.subscribers)
             records = [people.own_part(record) for record in records if people.are_in(record)]
-        if self.since or self.until:
-            records = [record for record in records if self._is_in_period(record)]
+        if self.period.is_bounded and not self.containers:
+            records = [r for r in records if self.period.holds(unix_time(summary.time_of(r)))]
         return records
 
     def rows(self, records: list[Record]) -> list[Record]:
         """The rows of output for records that are wanted."""
-        summarised = any(name in _SUMMARY for name in self.fields)
+        summarised = any(name in _SUMMARY or name == "start" for name in self.fields)
         if self.containers:
-            records = [row for record in records for row in _container_rows(record, summarised)]
+            records = [row for r in records for row in self._container_rows(r, summarised)]
         elif summarised:
-            records = [summary.summarise(record)._asdict() | record for record in records]
+            records = [self._columns(summary.summarise(r), _start(r)) | r for r in records]
         if not self.fields:
             return records
+        if any(name in places.COLUMNS for name in self.fields):
+            records = [places.of_row(record) | record for record in records]
+        if nested := self._paths.items():
+            records = [
+                r | {path: paths.value_at(r, steps) for path, steps in nested} for r in records
+            ]
         return [{name: record.get(name) for name in self.fields} for record in records]
 
-    def _is_in_period(self, record: Record) -> bool:
-        if (text := summary.time_of(record)) is None:
-            return False
-        time = datetime.fromisoformat(text)
-        return (not self.since or time >= self.since) and (not self.until or time < self.until)
+    def local(self, time: str | None) -> str | None:
+        if time is None or self.zone is None:
+            return time
+        return datetime.fromisoformat(time).astimezone(self.zone).isoformat()
+
+    @cached_property
+    def _paths(self) -> dict[str, list[str]]:
+        return {name: steps for name in self.fields if len(steps := paths.steps_of(name)) > 1}
+
+    def _columns(self, found: summary.Summary, start: int | None) -> Record:
+        columns = found._asdict() | {"time": self.local(found.time)}
+        if start is not None and "start" in self.fields:
+            columns["start"] = datetime.fromtimestamp(start, self.zone or UTC).isoformat()
+        return columns
+
+    def _container_rows(self, record: Record, summarised: bool) -> Iterator[Record]:
+        """A row for each container, even a damaged one. A record with none still has one row."""
+        table = table_of(record)
+        is_bounded = self.period.is_bounded
+        lists = {name: record[name] for name in _lists(table) if record.get(name)}
+        shared = {name: value for name, value in record.items() if name not in _lists(table)}
+        if not lists and (not is_bounded or self.period.holds(_start(record))):
+            yield (
+                self._columns(summary.summarise(shared), _start(record)) | shared
+                if summarised
+                else shared
+            )
+        for name, listed in lists.items():
+            items, kind = listed if isinstance(listed, list) else [listed], _lists(table)[name]
+            starts = _starts(record, kind, items) if is_bounded or summarised else None
+            for index, item in enumerate(items):
+                start = starts[index] if starts else None
+                if is_bounded and not self.period.holds(start):
+                    continue
+                members = item.items() if isinstance(item, dict) else ()
+                own = {_column(table, member): value for member, value in members}
+                row = shared | {"_list": name, "_index": index} | own
+                if summarised:
+                    row = self._columns(summary.summarise_item(shared, kind, item), start) | row
+                yield row
 
 
-def moment(text: str) -> datetime:
-    """With no offset, it is UTC."""
-    time = datetime.fromisoformat(text)
-    return time if time.tzinfo else time.replace(tzinfo=UTC)
+def check_types(names: Iterable[str]) -> None:
+    for name in names:
+        if not name.startswith(UNKNOWN + "["):
+            _require(name, [*catalogue.by_name(), UNKNOWN], "record type")
 
 
 def table_of(record: Record) -> str:
     name: str = record["_type"]
-    return name if name in catalogue.BY_NAME else UNKNOWN
+    return name if name in catalogue.by_name() else UNKNOWN
 
 
 def _require(name: str, known: Iterable[str], noun: str) -> None:
@@ -107,7 +160,7 @@ def _require(name: str, known: Iterable[str], noun: str) -> None:
         raise UsageError(name, f"there is no such {noun}", remedy)
 
 
-@cache
+@catalogue.cached
 def _fields(table: str) -> Layout:
     if table == UNKNOWN:
         return {field.name: field.type for field in STRANGER.fields}
@@ -117,7 +170,7 @@ def _fields(table: str) -> Layout:
     return {name: types[name] for name in names}
 
 
-@cache
+@catalogue.cached
 def _lists(table: str) -> dict[str, Items]:
     """The lists whose items are rows under `--containers`, in the table's order."""
     fields = field_map.of_table(table)
@@ -127,7 +180,7 @@ def _lists(table: str) -> dict[str, Items]:
     return {name: items for name in _fields(table) for items in lists if items.name == name}
 
 
-@cache
+@catalogue.cached
 def _layout(table: str, containers: bool) -> Layout:
     layout: Layout = {"_type": UTF8} | _fields(table)
     if containers:
@@ -157,23 +210,23 @@ def _is_deep(type: Type) -> bool:
     return isinstance(type, ListOf) and isinstance(type.item, Structure)
 
 
-@cache
+@catalogue.cached
 def _column(table: str, name: str) -> str:
     return f"container_{name}" if name in _fields(table) else name
 
 
-def _container_rows(record: Record, summarised: bool) -> Iterator[Record]:
-    """A row for each container, even a damaged one. A record with none still has one row."""
-    table = table_of(record)
-    lists = {name: record[name] for name in _lists(table) if record.get(name)}
-    shared = {name: value for name, value in record.items() if name not in _lists(table)}
-    if not lists:
-        yield summary.summarise(shared)._asdict() | shared if summarised else shared
-    for name, items in lists.items():
-        for index, item in enumerate(items if isinstance(items, list) else [items]):
-            members = item.items() if isinstance(item, dict) else ()
-            own = {_column(table, member): value for member, value in members}
-            row = shared | {"_list": name, "_index": index} | own
-            if summarised:
-                row = summary.summarise_item(shared, _lists(table)[name], item)._asdict() | row
-            yield row
+def _start(record: Record) -> int | None:
+    return intervals.of_record(record, field_map.of_record(record))[0]
+
+
+def _starts(record: Record, kind: Items, items: list[object]) -> list[int | None]:
+    """When each item of a list began, as `usage` has it."""
+    fields = field_map.of_record(record)
+    find = {
+        fields.traffic.name: intervals.of_traffic,
+        fields.service_data.name: intervals.of_services,
+    }
+    readable = [item if isinstance(item, dict) else {} for item in items]
+    whole = intervals.of_record(record, fields)
+    found = find.get(kind.name, intervals.of_reports)(readable, kind.fields(), whole)
+    return [started for started, _ in found]

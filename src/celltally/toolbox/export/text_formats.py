@@ -44,6 +44,11 @@ def _encoder() -> "msgspec.json.Encoder":
     return msgspec.json.Encoder()
 
 
+def flat(value: object) -> object:
+    """A list or a structure as JSON, and any other value as it is."""
+    return compact(value) if isinstance(value, dict | list) else value
+
+
 def cell(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     if value is None or type(value) in (int, float):

@@ -1,50 +1,52 @@
 # Kernel: compiled by mypyc.
-"""Flattens records into the rows that `usage` and `correlate` query.
-
-A field that did not fit its type was decoded as hex text, so every value is checked here.
-"""
+"""Flattens records into the rows that `usage` and `correlate` query."""
 
 from __future__ import annotations
 
-from datetime import datetime
 from typing import Final
 
 from celltally.records import field_map, means
 from celltally.records.field_map import FieldMap, Items, Values
-from celltally.toolbox import summary
+from celltally.toolbox import intervals, subscribers
+from celltally.toolbox.intervals import unix_time
+from celltally.toolbox.usage import itemising
+from celltally.toolbox.usage.cells import Row, number, text
 from celltally.toolbox.volumes import RecordVolumes, Volume, containers_of, items_of, volume_of
-
-Row = tuple[object, ...]
 
 # Times are Unix seconds. A `listed` volume is secondary, and known from the standard list alone.
 _SPLIT: Final = "primary_uplink primary_downlink secondary_uplink secondary_downlink"
 COLUMNS: Final = {
-    "records": "record digest file type imsi msisdn subscriber apn node rat service"
-    " pgw_address charging_id opened closed is_last uplink downlink"
-    " listed_uplink listed_downlink listed_from listed_until listed_seconds",
+    "records": "record digest file type role imsi msisdn subscriber is_called apn node rat plmn"
+    " service pgw_address other_pgw_address charging_id part opened closed is_last uplink downlink"
+    " listed_uplink listed_downlink listed_unlicensed_uplink listed_unlicensed_downlink"
+    " listed_from listed_until listed_seconds",
     "reports": "record report enb_address enb_teid accounting_start number is_last"
     f" sgw_address sgw_teid started ended {_SPLIT} signalling_uplink signalling_downlink",
     "tunnels": "record sgw_address sgw_teid valid_from valid_until enb_address enb_teid connected",
-    "containers": "record started imsi rat rating_group sdf chargeable_party monitoring_type"
-    " events uplink downlink",
-    "shares": f"record report source started sdf {_SPLIT}",
+    "containers": itemising.CONTAINERS,
+    "events": itemising.EVENTS,
+    "shares": f"record report source started sdf secondary_type {_SPLIT}"
+    " unlicensed_uplink unlicensed_downlink",
 }
 
-# Records that lie together in a file name the same few seconds again and again.
-_MAX_RECENT_TIMES: Final = 4096
-_recent_times: Final[dict[str, int]] = {}
+# Secondary-RAT-Type (TS 32.299 7.2.181A). Our own reports' secondary cells are all unlicensed.
+_NR: Final = "nr"
+_UNLICENSED: Final = "unlicensed"
+_UNKNOWN: Final = "unknown"
+_SECONDARY_TYPES: Final[dict[int | None, str]] = {0: _NR, 1: _UNLICENSED}
 
 
 class Flattener:
     """Gathers the rows of each table in COLUMNS, one record at a time.
 
-    `itemised` fills `containers` and `shares` too; `by_service` takes them from service data.
+    `itemised` fills `containers`, `events` and `shares` too; `by_service` takes them from service data.
     """
 
     def __init__(self, itemised: bool, by_service: bool) -> None:
         self.rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
         self._itemised = itemised
         self._by_service = by_service
+        self._items = itemising.Itemiser(self.rows["containers"], self.rows["events"], by_service)
         self._record = 0
         self._report = 0
         self._unreadable: list[str] = []
@@ -59,79 +61,26 @@ class Flattener:
         return self._unreadable
 
     def _add(self, record: Values, fields: FieldMap, digest: bytes, file: int) -> None:
-        opened = _time(fields.opened.get(record) or summary.time_of(record))
-        seconds = _number(fields.seconds.get(record))
-        closed = None if opened is None or seconds is None else opened + seconds
+        opened, closed = intervals.of_record(record, fields)
         volumes = RecordVolumes(record, fields, self._unreadable)
-        imsi = _text(fields.imsi.get(record))
-        node = subscriber = None
+        imsi, msisdn, subscriber = subscribers.served(record, fields)
         if self._itemised:
-            self._itemise(record, fields, volumes, opened, closed)
-            node = field_map.first_text(record, fields.nodes)
-            subscriber = imsi or summary.subscriber_of(record)
+            self._items.add(
+                self._record, record, fields, volumes, (opened, closed), self._unreadable
+            )
         listed = self._listed(record, fields.secondary_usage, self._ran_volumes(record, fields))
+        addresses = fields.pgw_addresses
         self.rows["records"].append((
-            self._record, digest, file, record["_type"],
-            imsi, _text(fields.msisdn.get(record)), subscriber,
-            _text(fields.apn.get(record)), node,
-            _number(fields.rat.get(record)), _text(fields.mbms_service.get(record)),
-            _text(fields.pgw_address.get(record)), _number(fields.charging_id.get(record)),
+            self._record, digest, file, record["_type"], _role(fields),
+            imsi, msisdn, subscriber, fields.role.value_has(record, means.TERMINATING),
+            text(fields.apn.get(record)), field_map.first_text(record, fields.nodes),
+            number(fields.rat.get(record)), text(fields.serving_plmn.get(record)),
+            text(fields.mbms_service.get(record)),
+            field_map.first_text(record, addresses), field_map.first_text(record, addresses[1:]),
+            number(fields.charging_id.get(record)), number(fields.record_sequence.get(record)),
             opened, closed, fields.cause.value_has(record, means.RELEASE),
             volumes.counted.total.uplink, volumes.counted.total.downlink, *listed,
         ))  # fmt: skip
-
-    # The gateway's own count.
-
-    def _itemise(
-        self,
-        record: Values,
-        fields: FieldMap,
-        volumes: RecordVolumes,
-        opened: int | None,
-        closed: int | None,
-    ) -> None:
-        """Add rows to `containers` that together hold the record's volume, or its events."""
-        traffic, services = volumes.traffic, volumes.services
-        if services.items and (self._by_service or volumes.counted is services):
-            for container, volume in zip(services.items, services.volumes, strict=True):
-                first_use = _within(
-                    _time(services.fields.usage_start.get(container)), opened, closed
-                )
-                self._container(container, services.fields, first_use, volume)
-            rest = volumes.counted.total.beyond(services.total)
-            if rest.is_positive():
-                self._container({}, fields, opened, rest)
-        elif traffic.items:
-            started = opened
-            for container, volume in zip(traffic.items, traffic.volumes, strict=True):
-                self._container(container, traffic.fields, started, volume)
-                started = _within(_time(traffic.fields.closed.get(container)), started, closed)
-        elif fields.event_kind.name:
-            self._event(record, fields, opened)
-        elif events := items_of(record, fields.events, self._unreadable):
-            for event in events:
-                self._event(event, fields.events.fields(), opened)
-        elif not record.get(fields.ran_reports.name):
-            self._container({}, fields, opened, Volume())
-
-    def _container(
-        self, container: Values, fields: FieldMap, started: int | None, volume: Volume
-    ) -> None:
-        self.rows["containers"].append((
-            self._record, started, None, _number(fields.rat.get(container)),
-            _number(fields.rating_group.get(container)), _number(fields.service_id.get(container)),
-            None, None, None, volume.uplink, volume.downlink,
-        ))  # fmt: skip
-
-    def _event(self, event: Values, fields: FieldMap, recorded: int | None) -> None:
-        self.rows["containers"].append((
-            self._record, _time(fields.event_time.get(event)) or recorded,
-            _text(fields.imsi.get(event)), None, None, None,
-            _text(fields.chargeable_party.get(event)), _text(fields.event_kind.get(event)),
-            1, None, None,
-        ))  # fmt: skip
-
-    # What the RAN reported.
 
     def _ran_volumes(self, record: Values, fields: FieldMap) -> Volume:
         """Add the record's RAN volume reports and tunnels, and return their secondary volume."""
@@ -149,32 +98,32 @@ class Flattener:
             if self._by_service:
                 marked = containers_of(holder, inner.marked_uplink, self._unreadable)
                 for entry, volume in zip(marked.items, marked.volumes, strict=True):
-                    self._share("marked", entry, marked.fields, None, volume)
+                    self._entry("marked", entry, marked.fields, None, volume)
         self.rows["tunnels"].extend(tunnels)
         return secondary
 
     def _ran_report(self, report: Values, fields: FieldMap) -> Volume:
         self._report += 1
-        started = _time(fields.usage_start.get(report))
+        started = unix_time(fields.usage_start.get(report))
         primary, secondary = Volume(0, 0), Volume(0, 0)
         entries = containers_of(report, fields.entries, self._unreadable)
         inner = entries.fields
         for entry, volume in zip(entries.items, entries.volumes, strict=True):
             (primary if inner.cell_type.value_has(entry, means.PRIMARY) else secondary).add(volume)
-            own_start = _time(inner.usage_start.get(entry))
-            self._share("measured", entry, inner, own_start or started, volume)
+            own_start = unix_time(inner.usage_start.get(entry))
+            self._entry("measured", entry, inner, own_start or started, volume)
         if not entries.items:
-            self._share("measured", {}, inner, started, Volume(0, 0))
+            self._entry("measured", {}, inner, started, Volume(0, 0))
         signalling = volume_of(
             report, fields.signalling_uplink, fields.signalling_downlink, self._unreadable
         )
         self.rows["reports"].append((
             self._record, self._report,
-            _text(fields.enb_address.get(report)), _number(fields.enb_teid.get(report)),
-            _time(fields.connected.get(report)), _number(fields.record_sequence.get(report)),
+            text(fields.enb_address.get(report)), number(fields.enb_teid.get(report)),
+            unix_time(fields.connected.get(report)), number(fields.record_sequence.get(report)),
             fields.last_report.get(report) is not None,
-            _text(fields.sgw_address.get(report)), _number(fields.sgw_teid.get(report)),
-            started, _time(fields.usage_end.get(report)),
+            text(fields.sgw_address.get(report)), number(fields.sgw_teid.get(report)),
+            started, unix_time(fields.usage_end.get(report)),
             primary.uplink, primary.downlink, secondary.uplink, secondary.downlink,
             signalling.uplink, signalling.downlink,
         ))  # fmt: skip
@@ -183,49 +132,85 @@ class Flattener:
     def _tunnel(self, tunnel: Values, fields: FieldMap) -> Row:
         return (
             self._record,
-            _text(fields.sgw_address.get(tunnel)), _number(fields.sgw_teid.get(tunnel)),
-            _time(fields.valid_from.get(tunnel)), _time(fields.valid_until.get(tunnel)),
-            _text(fields.enb_address.get(tunnel)), _number(fields.enb_teid.get(tunnel)),
-            _time(fields.connected.get(tunnel)),
+            text(fields.sgw_address.get(tunnel)), number(fields.sgw_teid.get(tunnel)),
+            unix_time(fields.valid_from.get(tunnel)), unix_time(fields.valid_until.get(tunnel)),
+            text(fields.enb_address.get(tunnel)), number(fields.enb_teid.get(tunnel)),
+            unix_time(fields.connected.get(tunnel)),
         )  # fmt: skip
 
     def _listed(self, record: Values, items: Items, measured: Volume) -> Row:
         """The `listed` columns: what the standard list holds beyond the RAN volume reports."""
         reports = containers_of(record, items, self._unreadable) if items.name in record else None
         if reports is None or not reports.items:
-            return None, None, None, None, None
+            return None, None, None, None, None, None, None
         fields = reports.fields
-        starts = [_time(fields.usage_start.get(each)) or 0 for each in reports.items]
-        ends = [_time(fields.usage_end.get(each)) or 0 for each in reports.items]
-        listed = reports.total.beyond(measured)
-        if not measured.is_known():
-            for started, volume in zip(starts, reports.volumes, strict=True):
-                self._share("listed", {}, fields, started, volume)
-        elif listed.is_positive():
-            self._share("listed", {}, fields, min(starts), listed)
-        return listed.uplink, listed.downlink, min(starts), max(ends), sum(ends) - sum(starts)
+        starts = [unix_time(fields.usage_start.get(each)) or 0 for each in reports.items]
+        ends = [unix_time(fields.usage_end.get(each)) or 0 for each in reports.items]
+        by_type = {_UNLICENSED: Volume(), _UNKNOWN: Volume(), _NR: Volume()}
+        for at, volume in enumerate(reports.volumes):
+            code = number(fields.secondary_type.get(reports.items[at]))
+            type = _SECONDARY_TYPES.get(code, _UNKNOWN)
+            by_type[type].add(volume)
+            if not measured.is_known():
+                self._share("listed", None, type, starts[at] or None, volume)
+        if measured.is_known():  # A gateway copies those into its list, as unlicensed.
+            for type, volume in by_type.items():
+                by_type[type], measured = volume.beyond(measured), measured.beyond(volume)
+                if by_type[type].is_positive():
+                    self._share("listed", None, type, min(starts) or None, by_type[type])
+        listed, unlicensed = Volume(), Volume()
+        for type, volume in by_type.items():
+            listed.add(volume)
+            unlicensed.add(_unlicensed_part(type, volume))
+        return (
+            listed.uplink, listed.downlink, unlicensed.uplink, unlicensed.downlink,
+            min(starts), max(ends), sum(ends) - sum(starts),
+        )  # fmt: skip
 
-    def _share(
+    def _entry(
         self, source: str, entry: Values, fields: FieldMap, started: int | None, volume: Volume
     ) -> None:
+        is_primary = not entry or fields.cell_type.value_has(entry, means.PRIMARY)
+        type = None if is_primary else (text(fields.cell_type.get(entry)) or _UNKNOWN).lower()
+        self._share(source, number(fields.service_id.get(entry)), type, started, volume)
+
+    def _share(
+        self, source: str, sdf: int | None, type: str | None, started: int | None, volume: Volume
+    ) -> None:
+        """`type` is that of the secondary cell, or None for the primary one."""
         if not self._itemised:
             return
         nothing = volume.beyond(volume)
-        is_primary = fields.cell_type.value_has(entry, means.PRIMARY)
-        primary, secondary = (volume, nothing) if is_primary else (nothing, volume)
+        primary, secondary = (volume, nothing) if type is None else (nothing, volume)
+        unlicensed = _unlicensed_part(type, secondary)
         self.rows["shares"].append((
             self._record, self._report if source == "measured" else None, source, started,
-            _number(fields.service_id.get(entry)),
-            primary.uplink, primary.downlink, secondary.uplink, secondary.downlink,
+            sdf, type, primary.uplink, primary.downlink, secondary.uplink, secondary.downlink,
+            unlicensed.uplink, unlicensed.downlink,
         ))  # fmt: skip
+
+
+def _unlicensed_part(type: str | None, secondary: Volume) -> Volume:
+    if type == _UNKNOWN:
+        return Volume()
+    return secondary.beyond(secondary) if type == _NR else secondary
+
+
+def _role(fields: FieldMap) -> str | None:
+    """The place on a bearer's path of the node that writes this table, if it tells of cells."""
+    if fields.ran_reports.name:
+        return "radio"
+    if not fields.secondary_usage.name:
+        return None
+    return "serving" if fields.pgw_address.name and not fields.own_pgw_address.name else "anchor"
 
 
 def _by_bearer(record: Values, fields: FieldMap) -> list[Values]:
     """A record's part for each bearer. One for a whole PDN connection names them in its lists."""
-    own = _number(fields.charging_id.get(record))
+    own = number(fields.charging_id.get(record))
     lists = {
         items.name: [
-            (_number(items.fields().charging_id.get(item)) or own, item)
+            (number(items.fields().charging_id.get(item)) or own, item)
             for item in items.get(record)
         ]
         for items in (fields.traffic, fields.secondary_usage)
@@ -245,29 +230,3 @@ def _by_bearer(record: Values, fields: FieldMap) -> list[Values]:
         changes.pop("", None)  # The name of whatever the table lacks.
         parts.append(record | changes)
     return parts
-
-
-def _text(value: object) -> str | None:
-    return str(value) if isinstance(value, (str, int)) else None
-
-
-def _number(value: object) -> int | None:
-    return value if isinstance(value, int) and 0 <= value < 1 << 60 else None
-
-
-def _time(value: object) -> int | None:
-    if not isinstance(value, str) or len(value) < 20 or value[10] != "T":
-        return None
-    time = _recent_times.get(value)
-    if time is None:
-        if len(_recent_times) >= _MAX_RECENT_TIMES:
-            _recent_times.clear()
-        time = _recent_times[value] = int(datetime.fromisoformat(value).timestamp())
-    return time
-
-
-def _within(time: int | None, earliest: int | None, latest: int | None) -> int | None:
-    """A container's time, unless it is outside its record."""
-    if time is None or earliest is None or latest is None:
-        return earliest or time
-    return time if earliest <= time <= latest else earliest

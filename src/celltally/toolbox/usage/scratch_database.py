@@ -5,9 +5,10 @@ from __future__ import annotations
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.resources import files
+from itertools import islice
 from string import Template
 from typing import Any
 
@@ -23,8 +24,9 @@ _BATCH_ROWS = 50_000
 _MIB_PER_THREAD = 256  # Each thread's joins and sorts need room that cannot be spilled.
 _MAX_REPEAT_NOTICES = 20
 _TEXT = {
-    *("type", "imsi", "msisdn", "subscriber", "apn", "node", "service", "source", "day", "hour"),
-    *("pgw_address", "sgw_address", "enb_address", "chargeable_party", "monitoring_type"),
+    *("type", "record_type", "role", "source", "family", "month", "day", "hour", "customer"),
+    *("imsi", "msisdn", "subscriber", "apn", "node", "plmn", "service", "secondary_type"),
+    *("chargeable_party", "monitoring_type", "scef", "activity", "result"),
 }
 _ARROW_TYPES = {"TEXT": pa.string(), "BLOB": pa.binary(), "BOOLEAN": pa.bool_()}
 
@@ -84,10 +86,10 @@ class ScratchDatabase:
         declarations = ", ".join(f"{name} {type}" for name, type in types.items())
         self._connection.execute(f"CREATE TABLE {table} ({declarations})")
 
-    def insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
-        if rows:
-            types = self._types[table]
-            arrays = list(map(_array, zip(*rows, strict=True), types.values()))
+    def insert(self, table: str, rows: Iterable[Sequence[object]]) -> None:
+        types, rest = self._types[table], iter(rows)
+        while batch := list(islice(rest, _BATCH_ROWS)):
+            arrays = list(map(_array, zip(*batch, strict=True), types.values()))
             self._connection.from_arrow(pa.table(arrays, list(types))).insert_into(table)
 
     def run(self, script: str, **fragments: str) -> None:
@@ -96,8 +98,10 @@ class ScratchDatabase:
         self._connection.execute(Template(text).substitute(fragments))
 
     def rows(self, query: str) -> Iterator[tuple[Any, ...]]:
-        self._connection.execute(query)
-        while rows := self._connection.fetchmany(4096):
+        """A query has a cursor of its own, so the database can be used while its rows are read."""
+        cursor = self._connection.cursor()
+        cursor.execute("SET enable_progress_bar = false").execute(query)
+        while rows := cursor.fetchmany(4096):
             yield from rows
 
     def _store(self, flattener: Flattener) -> None:
@@ -124,9 +128,9 @@ class ScratchDatabase:
 def _type(column: str) -> str:
     if column.endswith(("uplink", "downlink")):
         return "HUGEINT"  # One container may hold 64 bits.
-    if column in _TEXT:
+    if column in _TEXT or column.endswith("_address"):
         return "TEXT"
-    return {"digest": "BLOB", "is_last": "BOOLEAN"}.get(column, "BIGINT")
+    return "BOOLEAN" if column.startswith("is_") else "BLOB" if column == "digest" else "BIGINT"
 
 
 def _array(values: Sequence[object], type: str) -> pa.Array:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from celltally.text import counted
 from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.usage import lines
 from celltally.toolbox.usage.flattening import Flattener
+from celltally.toolbox.usage.notes import Note
+from celltally.toolbox.usage.scope import EVERYTHING, Scope
 
 if TYPE_CHECKING:
     from celltally.toolbox.usage.scratch_database import ScratchDatabase
@@ -29,6 +30,13 @@ KEYS: dict[str, type] = {
     "service": str,
     "chargeable_party": str,
     "monitoring_type": str,
+    "month": str,
+    "customer": str,
+    "plmn": str,
+    "secondary_type": str,
+    "scef": str,
+    "activity": str,
+    "result": str,
 }
 STATUSES = ("matched", "missing_report", "orphan", "excess")
 
@@ -48,64 +56,52 @@ _FINDINGS: dict[str, type] = {
     "status": str,
     "detail": str,
 }
-_PERIOD_S = 900  # Every time zone is a whole number of these from UTC.
+_UNLICENSED: dict[str, type] = {"unlicensed_uplink": int, "unlicensed_downlink": int}
+_OTHER_USE: dict[str, type] = {"seconds": int, "messages": int, "units": int}
 
 
-@dataclass
+@dataclass(frozen=True)
 class Result:
     """The rows of a query. They stay in the scratch database until they are read."""
 
     database: ScratchDatabase
     columns: dict[str, type]
     order: list[str]
+    notes: Sequence[Note] = ()
+    table: str = "result"
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         columns, order = ", ".join(self.columns), ", ".join(self.order)
-        return self.database.rows(f"SELECT {columns} FROM result ORDER BY {order}")
+        return self.database.rows(f"SELECT {columns} FROM {self.table} ORDER BY {order}")
 
     def without_empty_columns(self) -> Result:
         counts = ", ".join(f"count({name})" for name in self.columns)
-        [filled] = self.database.rows(f"SELECT {counts} FROM result")
+        [filled] = self.database.rows(f"SELECT {counts} FROM {self.table}")
         columns = {
             name: kind
             for (name, kind), count in zip(self.columns.items(), filled, strict=True)
             if count or name in self.order or not any(filled)
         }
-        return Result(self.database, columns, self.order)
+        return replace(self, columns=columns)
 
     def counts(self, column: str) -> dict[str, int]:
-        return dict(self.database.rows(f"SELECT {column}, count(*) FROM result GROUP BY ALL"))
+        query = f"SELECT {column}, count(*) FROM {self.table} GROUP BY ALL"
+        return dict(self.database.rows(query))
 
 
 def usage(
-    database: ScratchDatabase, reader: Reader, by: Sequence[str], zone: tzinfo = UTC
+    database: ScratchDatabase, reader: Reader, by: Sequence[str], scope: Scope = EVERYTHING
 ) -> Result:
+    """The totals of what is in `scope`, for each record type and these KEYS."""
     keys = {key: KEYS[key] for key in by} | {"record_type": str}
-    by_service = "rating_group" in keys or "sdf" in keys
-    database.load(reader, Flattener(itemised=True, by_service=by_service))
-    _name_periods(database, zone)
-    fragments = {"keys": ", ".join(keys), "by_service": str(by_service)}
-    database.run("usage.sql", period_s=str(_PERIOD_S), **fragments)
-    [(excesses,)] = database.rows("SELECT count(*) FROM excesses")
-    if excesses:
-        bearers = counted(excesses, "bearer")
-        reader.on_warning(f"secondary volume is above the total for {bearers}; see `correlate`")
-    return Result(database, keys | {"records": int} | _VOLUMES | {"events": int}, list(keys))
+    notes = lines.load(database, reader, scope, by)
+    database.run("usage.sql", keys=", ".join(keys))
+    columns = keys | {"records": int} | _VOLUMES | {"events": int} | _UNLICENSED | _OTHER_USE
+    return Result(database, columns, list(keys), notes)
 
 
 def correlate(database: ScratchDatabase, reader: Reader, tolerance_percent: float = 0) -> Result:
     database.load(reader, Flattener(itemised=False, by_service=False))
     database.run("correlate.sql", tolerance_ppm=str(round(tolerance_percent * 10_000)))
-    return Result(database, _BEARER | _VOLUMES | _FINDINGS, [*_BEARER, "status", "detail"])
-
-
-def _name_periods(database: ScratchDatabase, zone: tzinfo) -> None:
-    """The day and the hour, in `zone`, of each period in which something starts."""
-    times = "SELECT started FROM containers UNION SELECT started FROM shares UNION SELECT opened FROM records"
-    query = f"SELECT DISTINCT started // {_PERIOD_S} FROM ({times}) WHERE started IS NOT NULL"
-    periods = []
-    for (period,) in database.rows(query):
-        hour = datetime.fromtimestamp(period * _PERIOD_S, zone).replace(minute=0)
-        periods.append((period, hour.date().isoformat(), hour.isoformat()))
-    database.create("periods", ["period", "day", "hour"])
-    database.insert("periods", periods)
+    columns = _BEARER | _VOLUMES | _FINDINGS | _UNLICENSED | {"opened": str}
+    return Result(database, columns, [*_BEARER, "opened", "status", "detail"])

@@ -1,28 +1,77 @@
 -- Finds the bearer of each gateway record, and of each RAN volume report.
+-- A record's role is 'anchor' at a P-GW, 'serving' at an S-GW and 'radio' at an eNB.
 
--- An SGW-CDR need not name the P-GW. It then takes the one that fits, if only one does.
+-- A P-GW with two addresses goes by its first. An SGW-CDR need not name the P-GW: it then takes
+-- the one that fits, if only one does.
 CREATE VIEW gateway_records AS
-WITH sole_pgws AS (
+WITH aliases AS (
+    SELECT other_pgw_address AS pgw_address, min(records.pgw_address) AS first_address
+    FROM records WHERE other_pgw_address <> records.pgw_address GROUP BY other_pgw_address
+), named AS NOT MATERIALIZED (
+    SELECT record, role, imsi, msisdn, apn, node, charging_id, part, opened, closed, is_last,
+        coalesce(first_address, pgw_address) AS pgw_address,
+        closed > opened OR coalesce(uplink, downlink) IS NOT NULL AS has_usage
+    FROM records LEFT JOIN aliases USING (pgw_address) WHERE role IN ('serving', 'anchor')
+), sole_pgws AS (
     SELECT imsi, charging_id, min(pgw_address) AS pgw_address
-    FROM records SEMI JOIN (FROM records WHERE type = 'sGWRecord' AND pgw_address IS NULL)
+    FROM named SEMI JOIN (FROM named WHERE role = 'serving' AND pgw_address IS NULL)
         USING (imsi, charging_id)
     GROUP BY ALL HAVING min(pgw_address) = max(pgw_address)
 )
 SELECT r.* REPLACE (coalesce(r.pgw_address, s.pgw_address) AS pgw_address)
-FROM records r LEFT JOIN sole_pgws s USING (imsi, charging_id)
-WHERE type IN ('sGWRecord', 'pGWRecord');
+FROM named r LEFT JOIN sole_pgws s USING (imsi, charging_id);
 
--- A charging id is unique at its P-GW, but only for a time; so the IMSI is part of the key.
-CREATE TABLE bearers AS
-SELECT min(record) AS bearer, imsi, pgw_address, charging_id, min(msisdn) AS msisdn, min(apn) AS apn
-FROM gateway_records GROUP BY ALL;
+-- A charging id is unique at its P-GW, but only for a time: after a restart the same subscriber may
+-- get it again. So a record that is numbered as a first one, after another, begins a new life.
+-- An S-GW that takes a bearer over also numbers from 1, at once.
+CREATE TABLE lives AS
+WITH marked AS (
+    SELECT record, role, opened, closed, imsi, pgw_address, charging_id,
+        coalesce(part, 1) = 1 AND has_usage AND opened > lag(opened) OVER in_order
+        AND count(*) FILTER (coalesce(part, 1) = 1) OVER in_order > 1
+        AND if(role = 'anchor',
+            lag(is_last OR part IS NOT NULL) OVER in_order,
+            lag(is_last) OVER in_order AND (
+                node IS NOT DISTINCT FROM lag(node) OVER in_order
+                OR opened > lag(closed) OVER in_order + 30
+            )
+        ) AS is_new
+    FROM gateway_records
+    WINDOW in_order AS (
+        PARTITION BY imsi, pgw_address, charging_id, role ORDER BY opened, record
+        ROWS UNBOUNDED PRECEDING
+    )
+)
+SELECT record, role, opened, closed,
+    min(record) OVER (PARTITION BY imsi, pgw_address, charging_id) AS id,
+    count(*) FILTER (is_new) OVER (
+        PARTITION BY imsi, pgw_address, charging_id, role ORDER BY opened, record
+        ROWS UNBOUNDED PRECEDING
+    ) AS life
+FROM marked;
 
+-- A life at the S-GW belongs to the one at the P-GW that it overlaps most.
 CREATE TABLE owners AS
-SELECT record, type, bearer, opened, closed
-FROM gateway_records r JOIN bearers b
-    ON r.imsi IS NOT DISTINCT FROM b.imsi
-    AND r.pgw_address IS NOT DISTINCT FROM b.pgw_address
-    AND r.charging_id IS NOT DISTINCT FROM b.charging_id;
+WITH spans AS (
+    SELECT id, role, life, min(record) AS bearer,
+        min(opened) AS opened, max(coalesce(closed, opened)) AS closed
+    FROM lives GROUP BY ALL
+), partners AS (
+    SELECT id, s.role, s.life, a.bearer,
+        least(s.closed, a.closed) - greatest(s.opened, a.opened) AS overlap
+    FROM spans s JOIN spans a USING (id) WHERE s.role = 'serving' AND a.role = 'anchor'
+    QUALIFY row_number() OVER (PARTITION BY id, s.life ORDER BY overlap DESC, a.life) = 1
+        AND (overlap >= -30 OR count(*) OVER (PARTITION BY id) = 1)
+)
+SELECT record, role, coalesce(partners.bearer, spans.bearer) AS bearer, lives.opened, lives.closed
+FROM lives JOIN spans USING (id, role, life) LEFT JOIN partners USING (id, role, life);
+
+DROP TABLE lives;
+
+CREATE TABLE bearers AS
+SELECT bearer, imsi, pgw_address, charging_id, min(msisdn) AS msisdn, min(apn) AS apn,
+    min(owners.opened) AS began
+FROM gateway_records JOIN owners USING (record) GROUP BY ALL;
 
 -- When each bearer held an S1-U endpoint. Until its release is seen, a lease ends with the last
 -- record that names it: what comes later may be another subscriber's.
@@ -60,13 +109,13 @@ QUALIFY row_number() OVER (PARTITION BY report ORDER BY overlap DESC, is_later) 
 
 -- Every copy of every report. `bearer` is null for an orphan.
 CREATE VIEW report_copies AS
-SELECT reports.*, coalesce(o.type, 'eNBRecord') AS type, coalesce(o.bearer, l.bearer) AS bearer
+SELECT reports.*, coalesce(o.role, 'radio') AS role, coalesce(o.bearer, l.bearer) AS bearer
 FROM reports LEFT JOIN owners o USING (record) LEFT JOIN leased l USING (report);
 
 -- Each report once, and its first copy in each type of record.
 CREATE TABLE distinct_reports AS
 SELECT bearer, min(report) AS report,
-    min(report) FILTER (type = 'sGWRecord') AS in_sgw,
-    min(report) FILTER (type = 'pGWRecord') AS in_pgw,
-    min(report) FILTER (type = 'eNBRecord') AS in_enb
+    min(report) FILTER (role = 'serving') AS in_sgw,
+    min(report) FILTER (role = 'anchor') AS in_pgw,
+    min(report) FILTER (role = 'radio') AS in_enb
 FROM report_copies GROUP BY bearer, enb_address, enb_teid, accounting_start, number;

@@ -2,23 +2,27 @@
 
 CREATE MACRO exceeds(larger, smaller) AS
     coalesce((larger - smaller) * 1000000 > larger * $tolerance_ppm, false);
+CREATE MACRO known_sum(one, other) AS coalesce(one + other, one, other);
+CREATE MACRO as_time(seconds) AS strftime(make_timestamp(seconds * 1000000), '%Y-%m-%dT%H:%M:%SZ');
 
 -- The two gateways count the same octets, and hold copies of the same reports.
 CREATE TABLE gateways AS
 WITH each_gateway AS (
-    SELECT bearer, o.type, bool_or(is_last) AS is_closed,
+    SELECT bearer, o.role, bool_or(is_last) AS is_closed,
         sum(uplink) AS uplink, sum(downlink) AS downlink,
         sum(listed_uplink) AS listed_uplink, sum(listed_downlink) AS listed_downlink,
+        sum(COLUMNS('listed_unlicensed')),
         max(listed_until) - min(listed_from) - sum(listed_seconds) AS gap_seconds
     FROM records JOIN owners o USING (record) GROUP BY ALL
 )
 SELECT bearer, bool_or(is_closed) AS is_closed,
-    bool_or(type = 'sGWRecord') AS has_sgw, bool_or(type = 'pGWRecord') AS has_pgw,
+    bool_or(role = 'serving') AS has_sgw, bool_or(role = 'anchor') AS has_pgw,
     max(uplink) AS uplink, max(downlink) AS downlink,
     min(uplink) AS least_uplink, min(downlink) AS least_downlink,
-    coalesce(sum(uplink + downlink) FILTER (type = 'sGWRecord')
-        < sum(uplink + downlink) FILTER (type = 'pGWRecord'), false) AS is_sgw_less,
+    coalesce(sum(uplink + downlink) FILTER (role = 'serving')
+        < sum(uplink + downlink) FILTER (role = 'anchor'), false) AS is_sgw_less,
     max(listed_uplink) AS listed_uplink, max(listed_downlink) AS listed_downlink,
+    max(COLUMNS('listed_unlicensed')),
     max(listed_uplink + listed_downlink) - min(listed_uplink + listed_downlink) AS listed_apart,
     min(gap_seconds) AS gap_seconds
 FROM each_gateway GROUP BY ALL;
@@ -66,9 +70,8 @@ WITH joined AS (
     SELECT *,
         chains IS NOT NULL AND coalesce(greatest(listed_uplink, listed_downlink), 0) = 0
             AS is_measured,
-        coalesce(secondary_uplink + listed_uplink, secondary_uplink, listed_uplink) AS second_up,
-        coalesce(secondary_downlink + listed_downlink, secondary_downlink, listed_downlink)
-            AS second_down,
+        known_sum(secondary_uplink, listed_uplink) AS second_up,
+        known_sum(secondary_downlink, listed_downlink) AS second_down,
         coalesce(primary_uplink, 0) + second_up AS ran_uplink,
         coalesce(primary_downlink, 0) + second_down AS ran_downlink,
         coalesce(ran_uplink, ran_downlink) IS NOT NULL AS is_reported
@@ -84,6 +87,10 @@ SELECT imsi, pgw_address, charging_id, uplink, downlink,
         AS primary_downlink,
     CASE WHEN is_measured THEN 'measured' WHEN is_reported THEN 'derived' END AS primary_basis,
     signalling_uplink, signalling_downlink,
+    -- The secondary cells of the eNB's own reports are all unlicensed.
+    known_sum(joined.secondary_uplink, listed_unlicensed_uplink) AS unlicensed_uplink,
+    known_sum(joined.secondary_downlink, listed_unlicensed_downlink) AS unlicensed_downlink,
+    as_time(began) AS opened,
 
     nullif(concat_ws('; ',
         if(exceeds(ran_uplink, coalesce(uplink, 0)),
@@ -135,9 +142,9 @@ FROM findings
 UNION ALL BY NAME
 -- These octets may be in some bearer's total too, so an orphan has no total of its own.
 SELECT COLUMNS('uplink|downlink'), 'measured' AS primary_basis, 'orphan' AS status,
+    secondary_uplink AS unlicensed_uplink, secondary_downlink AS unlicensed_downlink,
     concat(
         'no SGW-CDR has ', endpoint, ', which eNB ', enb_address, ' used from ',
-        strftime(make_timestamp(started * 1000000), '%Y-%m-%dT%H:%M:%SZ'), ' to ',
-        strftime(make_timestamp(ended * 1000000), '%Y-%m-%dT%H:%M:%SZ')
+        as_time(started), ' to ', as_time(ended)
     ) AS detail
 FROM chains WHERE bearer IS NULL;

@@ -15,4 +15,5 @@ DELETE FROM records    WHERE record IN (SELECT record FROM repeats);
 DELETE FROM reports    WHERE record IN (SELECT record FROM repeats);
 DELETE FROM tunnels    WHERE record IN (SELECT record FROM repeats);
 DELETE FROM containers WHERE record IN (SELECT record FROM repeats);
+DELETE FROM events     WHERE record IN (SELECT record FROM repeats);
 DELETE FROM shares     WHERE record IN (SELECT record FROM repeats);

@@ -1,0 +1,108 @@
+# Kernel: compiled by mypyc.
+"""When a record, each of its containers and its call began and ended, in Unix seconds.
+
+Usage belongs to the time at which its interval began. `usage` and `decode`'s periods both go by it.
+"""
+
+from __future__ import annotations
+
+from datetime import datetime
+from typing import Final
+
+from celltally.records.field_map import FieldMap, Values
+from celltally.toolbox import summary
+
+Interval = tuple[int | None, int | None]
+
+# A container may begin before its record, if that opened between two reports. A time that is
+# further back than this comes from a clock that was never set.
+_MAX_LEAD_S: Final = 35 * 86400
+# Records that lie together in a file name the same few seconds again and again.
+_MAX_RECENT_TIMES: Final = 4096
+_recent_times: Final[dict[str, int]] = {}
+
+
+def unix_time(value: object) -> int | None:
+    """None for what is no time stamp. One that did not fit its type was decoded as hex."""
+    if not isinstance(value, str) or len(value) < 20 or value[10] != "T":
+        return None
+    time = _recent_times.get(value)
+    if time is None:
+        if len(_recent_times) >= _MAX_RECENT_TIMES:
+            _recent_times.clear()
+        time = _recent_times[value] = int(datetime.fromisoformat(value).timestamp())
+    return time
+
+
+def of_record(record: Values, fields: FieldMap) -> Interval:
+    opened = unix_time(fields.opened.get(record) or summary.time_of(record))
+    seconds = fields.seconds.get(record)
+    if opened is None or not isinstance(seconds, int) or not 0 <= seconds < 1 << 40:
+        return opened, None
+    return opened, opened + seconds
+
+
+def of_traffic(containers: list[Values], fields: FieldMap, record: Interval) -> list[Interval]:
+    """Each traffic container begins where the one before it was closed (TS 32.251 5.2.3)."""
+    started, closed = record
+    intervals: list[Interval] = []
+    for container in containers:
+        ended = unix_time(fields.closed.get(container))
+        if ended is not None and not _is_between(ended, started, closed):
+            ended = None
+        intervals.append((started, ended or closed))
+        started = ended or started
+    return intervals
+
+
+def of_services(containers: list[Values], fields: FieldMap, record: Interval) -> list[Interval]:
+    """One that does not say when it began follows the previous report of its own service."""
+    opened, closed = record
+    earliest = None if opened is None else opened - _MAX_LEAD_S
+    previous: dict[str, Interval] = {}
+    intervals: list[Interval] = []
+    for container in containers:
+        service = f"{fields.rating_group.get(container)} {fields.service_id.get(container)}"
+        reported = unix_time(fields.closed.get(container))
+        last_start, last_report = previous.get(service, (opened, opened))
+        started = unix_time(fields.usage_start.get(container))
+        if started is None or not _is_between(started, earliest, closed):
+            # Two containers of one report share its interval.
+            is_later = reported is None or last_report is None or reported > last_report
+            started = last_report if is_later else last_start
+        if reported is not None and _is_between(reported, opened, closed):
+            previous[service] = started, reported
+        intervals.append((started, unix_time(fields.usage_end.get(container)) or reported))
+    return intervals
+
+
+def of_reports(reports: list[Values], fields: FieldMap, record: Interval) -> list[Interval]:
+    """Events and the RAN's reports say when they were, or else take their record's time."""
+    return [
+        (
+            unix_time(fields.usage_start.get(report) or fields.event_time.get(report)) or record[0],
+            unix_time(fields.usage_end.get(report)),
+        )
+        for report in reports
+    ]
+
+
+def of_sip_call(record: Values, fields: FieldMap, is_piecewise: bool) -> Interval:
+    """The part of a call that an IMS record covers, from the delivery times (TS 32.260 6.1.3).
+
+    A partial record reaches only as far as it was open, unless it `is_piecewise`: then its two
+    delivery times are those of its own part.
+    """
+    started = unix_time(fields.usage_start.get(record))
+    ended = unix_time(fields.usage_end.get(record))
+    part = fields.record_sequence.get(record)
+    if is_piecewise or not isinstance(part, int):
+        return started, ended
+    opened = unix_time(fields.opened.get(record))
+    if part > 1 and opened is not None:
+        started = opened if started is None else max(started, opened)
+    return started, ended or unix_time(fields.closed.get(record))
+
+
+def _is_between(time: int, earliest: int | None, latest: int | None) -> bool:
+    return (earliest is None or earliest <= time) and (latest is None or time <= latest)

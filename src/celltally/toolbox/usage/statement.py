@@ -1,0 +1,124 @@
+"""The statement for finance: each customer's and each SIM's use, with nothing counted twice."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from celltally.text import counted
+from celltally.toolbox.export.workbook import Sheet
+from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.usage import lines, totals
+from celltally.toolbox.usage.notes import Note
+from celltally.toolbox.usage.scope import Scope
+from celltally.toolbox.usage.totals import Result
+
+if TYPE_CHECKING:
+    from celltally.toolbox.usage.scratch_database import ScratchDatabase
+
+_NO_CUSTOMER = "(no customer)"
+_OF_A_SIM = {
+    "customer": "Customer",
+    "imsi": "IMSI",
+    "msisdn": "MSISDN",
+    "party": "Other party",
+    "plmn": "Network",
+}
+_AMOUNTS = {
+    "uplink": "Uplink octets",
+    "downlink": "Downlink octets",
+    "octets": "Total octets",
+    "gigabytes": "Total GB",
+    "roaming_octets": "Of which roaming",
+    "unlicensed_octets": "Of which unlicensed",
+    "multicast_octets": "Multicast octets",
+    "data_seconds": "Data seconds",
+    "seconds_out": "Call seconds out",
+    "seconds_in": "Call seconds in",
+    "messages_out": "Messages out",
+    "messages_in": "Messages in",
+    "messages_failed": "Messages failed",
+    "units": "Units",
+    "events": "Events",
+    "events_failed": "Events failed",
+}
+_TITLES = _OF_A_SIM | _AMOUNTS | {"sims": "SIMs"}
+_NOTE_TITLES = (
+    *("Topic", "Note", "Check", "Record type", "Count", "Of"),
+    *("Uplink octets", "Downlink octets", "Call seconds"),
+)
+
+
+class Statement(NamedTuple):
+    """A row for each customer, one for each SIM and network, and one for them all."""
+
+    summary: Result
+    detail: Result
+    total: Result
+    notes: list[Note]
+
+    def sheets(self) -> list[Sheet]:
+        """The summary and the detail. `notes_sheet` makes the third."""
+        summary, detail = self.summary.without_empty_columns(), self.detail.without_empty_columns()
+        [total] = replace(self.total, columns=summary.columns).rows()
+        return [_sheet("Summary", summary)._replace(total=total), _sheet("Detail", detail)]
+
+
+def make(
+    database: ScratchDatabase, reader: Reader, scope: Scope, by: Sequence[str] = ()
+) -> Statement:
+    """The statement of what is in `scope`. The detail is also split by the keys in `by`."""
+    keys = {key: totals.KEYS[key] for key in by if key not in _OF_A_SIM}
+    notes = lines.load(database, reader, scope, by)
+    database.create("customers", ["customer"])
+    if scope.customers and not scope.subscribers:
+        database.insert("customers", ([name] for name in scope.customers.names))
+    database.run(
+        "statement.sql",
+        keys="".join(f", {key}" for key in keys),
+        amounts="|".join(_AMOUNTS),
+        since=str(scope.period.since),
+    )
+    amounts: dict[str, type] = dict.fromkeys(_AMOUNTS, int) | {"gigabytes": float}
+    of_a_customer = {"customer": str, "sims": int} | amounts
+    of_a_sim: dict[str, type] = dict.fromkeys(_OF_A_SIM, str) | keys
+    order = ["lower(customer)", "customer"]
+    return Statement(
+        Result(database, of_a_customer, order, table="by_customer"),
+        Result(
+            database,
+            of_a_sim | amounts,
+            [*order, "(imsi, msisdn, party, plmn)", *keys],
+            table="by_sim",
+        ),
+        Result(database, of_a_customer, order, table="in_all"),
+        [*notes, *_notes(database)],
+    )
+
+
+def notes_sheet(notes: Iterable[Note]) -> Sheet:
+    rows = (
+        (n.topic, n.text, "yes" if n.is_warning else None, n.record_type, n.items,
+         None if n.items is None else n.unit + "s", n.uplink, n.downlink, n.seconds)
+        for n in notes
+    )  # fmt: skip
+    return Sheet("Notes", _NOTE_TITLES, rows, is_for_people=True)
+
+
+def _sheet(title: str, result: Result) -> Sheet:
+    header = [_TITLES.get(name, name) for name in result.columns]
+    rows = ((customer or _NO_CUSTOMER, *rest) for customer, *rest in result.rows())
+    return Sheet(title, header, rows, is_for_people=True)
+
+
+def _notes(database: ScratchDatabase) -> Iterator[Note]:
+    text = "not added, since other records describe the same use"
+    for name, count, *amounts in database.rows("FROM unbilled"):
+        yield Note("Not added", text, False, name, count, "record", *amounts)
+    [(sims, example)] = database.rows("SELECT count(DISTINCT sim), min(sim) FROM shortfalls")
+    if sims:
+        whose = f"{counted(sims, 'SIM')}, such as {example}"
+        text = f"records that were not added show more use than was counted for {whose}"
+        yield Note("Not added", f"{text}; some records may be missing")
+    yield Note("Units", "a GB is 1,000,000,000 octets; an octet is a byte", False)
