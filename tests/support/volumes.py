@@ -25,8 +25,8 @@ class Outcome:
         return [tuple(row[name] for name in names) for row in self.rows]
 
 
-def invoke(*arguments, status=0):
-    words = [*map(str, arguments), "--format", "jsonl"]
+def invoke(*arguments, status=0, format="jsonl"):
+    words = [*map(str, arguments), *(["--format", format] if format else [])]
     done = CliRunner().invoke(celltally, words, standalone_mode=False, catch_exceptions=False)
     assert done.return_value == status, done.stderr
     return Outcome([json.loads(line) for line in done.stdout.splitlines()], done.stderr)

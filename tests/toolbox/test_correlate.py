@@ -161,6 +161,27 @@ def test_a_charging_id_that_is_reused_gives_a_row_for_each_subscriber(correlate)
     assert found.cells("imsi", "uplink") == [(IMSI, 100), (OTHER_IMSI, 100)]
 
 
+def test_a_charging_id_that_starts_again_is_another_bearer(correlate):
+    lives = [(0, 60, 1), (60, 120, 20), (900, 960, 300)]
+    records = [
+        make(start + skew, end + skew, traffic(end + skew, uplink, 0))
+        for make, skew in ((sgw, 2), (pgw, 0))
+        for start, end, uplink in lives
+    ]
+    late = pgw(970, 980, traffic(980, 4000, 0)) | {"recordSequenceNumber": 2}
+    assert correlate(*records, late).cells("opened", "uplink") == [
+        ("2026-01-01T00:00:00Z", 1),
+        ("2026-01-01T00:01:00Z", 20),
+        ("2026-01-01T00:15:00Z", 4300),
+    ]
+
+
+def test_a_p_gw_with_two_addresses_is_one(correlate):
+    anchor = pgw(0, 60, TRAFFIC) | {"p-GWiPv6AddressUsed": "2001:db8::3"}
+    serving = sgw(0, 60, TRAFFIC) | {"p-GWAddressUsed": "2001:db8::3"}
+    assert correlate(anchor, serving).cells("pgw_address", "uplink") == [(PGW, 100)]
+
+
 def test_a_record_for_a_whole_session_is_split_by_bearer(correlate):
     containers = traffic(60, 1, 10, chargingID=1), traffic(60, 2, 20, chargingID=2)
     session = pgw(0, 60, *containers, secondary=[listed(0, 60, 1, 5, chargingID=2)])

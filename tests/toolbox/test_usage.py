@@ -146,6 +146,81 @@ def test_marked_uplink_stands_in_for_the_reports_uplink(usage):
     assert usage("imsi", record).cells(*SPLIT) == [(70, 600, 30, 400)]
 
 
+def test_unlicensed_spectrum_stands_apart_from_nr(usage, tmp_path):
+    more = [listed(0, 60, 1, 2, secondaryRATType=0), listed(0, 60, 4, 8, secondaryRATType=1)]
+    for reports, ours in (([], []), ([REPORT], [("laa", 300, 300), ("wlan", 100, 100)])):
+        record = pgw(0, 60, traffic(60, 200, 2000), ranReports=reports, secondary=more)
+        found = usage("secondary_type", record)
+        by_type = found.cells("secondary_type", "secondary_downlink", "unlicensed_downlink")
+        assert by_type[:-1] == sorted([("nr", 2, 0), ("unlicensed", 8, 8), *ours])
+        assert [n for (n,) in found.cells("downlink") if n] == [2000]
+        expected = [(34, 408)] if ours else [(4, 8)]
+        for found in (usage("imsi", record), invoke("correlate", tmp_path / "cdr")):
+            assert found.cells("unlicensed_uplink", "unlicensed_downlink") == expected
+
+
+def test_service_data_with_no_first_usage_follows_its_previous_report(usage):
+    reports = [(1, -60, 1), (1, 60, 20), (1, HOUR, 300), (2, HOUR, 4000), (1, HOUR, 50_000)]
+    services = [service(group, n, 0, timeOfReport=at(time)) for group, time, n in reports]
+    early = service(3, 600_000, 0, timeOfFirstUsage=at(-2 * 86400), timeOfReport=at(0))
+    record = pgw(-HOUR, HOUR) | {"listOfServiceData": [*services, early]}
+    assert usage("day", record).cells("day", "uplink") == [
+        ("2025-12-30", 600_000),
+        ("2025-12-31", 4021),
+        ("2026-01-01", 50_300),
+    ]
+
+
+def test_time_and_units_count_beside_traffic(usage):
+    used = service(1, 5, 5, timeUsage=60, eventBasedChargingInformation={"numberOfEvents": 42})
+    record = pgw(0, 60, traffic(60, 5, 5)) | {"listOfServiceData": [used]}
+    for key in ("imsi", "rating_group"):
+        assert usage(key, record).cells("uplink", "seconds", "units") == [(5, 60, 42)]
+
+
+def test_a_call_in_partial_records_counts_each_second_once(usage):
+    def part(number, opened, closed, **more):
+        times = {"recordOpeningTime": at(opened), "recordClosureTime": at(closed)}
+        delivery = {"serviceDeliveryStartTimeStamp": at(2), "recordSequenceNumber": number}
+        return {"_type": "aSRecord", **times, **delivery, **more}
+
+    last = part(2, HOUR, HOUR + 31, serviceDeliveryEndTimeStamp=at(HOUR + 30))
+    assert usage("hour", part(1, 0, HOUR), last).cells("seconds") == [(HOUR - 2,), (30,)]
+
+
+def test_events_by_scef_activity_and_result_and_with_no_user(usage):
+    refused = {"monitoringEventConfigStatus": {"serviceResult": {"serviceResultCode": 5510}}}
+    create = {
+        "_type": "mECORecord",
+        "sCEFID": "s",
+        "monitoringEventConfigurationActivity": "create",
+    }
+    listed = [{"monitoredUser": IMSI, "sCEFID": "t"}, {"sCEFID": "t"}]
+    records = (
+        create,
+        create | refused,
+        {"_type": "mERERecord", "listofMonitoringEventReportData": listed},
+    )
+    keys = "scef", "activity", "result", "subscriber"
+    assert usage(",".join(keys), *records).cells(*keys, "events") == [
+        ("s", "create", "5510", None, 1),
+        ("s", "create", "success", None, 1),
+        ("t", None, "success", IMSI, 1),
+        ("t", None, "success", None, 1),
+    ]
+
+
+def test_records_with_no_table_are_told(usage):
+    found = usage("imsi", {"_type": "unknown[205]", "recordType": 205})
+    assert "not totalled" in found.errors and "1 record of unknown[205]" in found.errors
+
+
+@needs_corpus
+def test_a_terminating_leg_belongs_to_the_called_party():
+    found = invoke("usage", CORPUS / "cdr/huawei-ims-volte-basic.dat", "--by", "msisdn")
+    assert found.cells("msisdn", "seconds") == [("8675552271001", 10), ("8675552271002", 10)]
+
+
 def test_mbms_by_subscriber_and_service(usage):
     def record(imsi, tmgi, octets):
         return {

@@ -1,30 +1,45 @@
+"""The `demo` command: a collector, made-up traffic, and the files and statement that result."""
+
 import asyncio
 import secrets
 import tempfile
 from contextlib import nullcontext
+from datetime import UTC
 from itertools import islice
 from pathlib import Path
 
 import click
 import uvloop
 
+from celltally.cli import queries
 from celltally.cli.commands.load import offer
+from celltally.cli.inputs import reading
 from celltally.cli.options import flag
 from celltally.cli.output import table
 from celltally.cli.target import Target, results
 from celltally.collector import data_folder
 from celltally.collector.daemon import lifecycle
 from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.operations.period import holdings
 from celltally.collector.outputs.folders import Folders
 from celltally.errors import DataError, UsageError
 from celltally.records import values
-from celltally.settings import configuration
+from celltally.settings import Settings, configuration
 from celltally.toolbox.files import framing, sources
+from celltally.toolbox.periods import Period
 from celltally.toolbox.summary import Summary, summarise
+from celltally.toolbox.usage.scope import Scope
 from celltally.traffic.gateway import Traffic
 
 _SESSIONS = 500
+_MONTH = "2026-01"  # Of the made-up traffic.
 _SETTINGS = ["node.name=demo", "rf.listen=127.0.0.1:0", "ga.listen=127.0.0.1:0", "http.listen=off"]
+_CUSTOMERS = """\
+customer,imsi
+Acme Meters,001010000000000-001010000299999
+Bluebird Taxis,001010000300000-001010000799999
+City Lights,0010100008*
+"""
 
 
 @click.command()
@@ -40,8 +55,11 @@ def demo(out: str | None) -> None:
         with data_folder.claimed(settings, choices) as ledger:
             sent = uvloop.run(_run(ledger))
         _show([name for name in _files(settings.data) if name not in before], sent)
+        if out:
+            _leave_statement(settings)
     print(
         f"\nSee every field: celltally decode {out}/out --format jsonl"
+        f"\nA statement for finance is in {out}/statement.xlsx, made from {out}/customers.csv."
         if out
         else "\nTo keep the files: celltally demo --out DIR"
     )
@@ -75,6 +93,21 @@ def _is_in_service(data: Path) -> bool:
 def _files(data: Path) -> list[str]:
     out = Folders.of(data).out
     return sources.expand([str(out)]) if out.is_dir() else []
+
+
+def _leave_statement(settings: Settings) -> None:
+    """The SIMs from 0010100009 on are in no row of the list, to show how that is told."""
+    from celltally.toolbox.usage import customer_list, statement
+
+    (listed := settings.data / "customers.csv").write_text(_CUSTOMERS)
+    scope = Scope(
+        Period.of(_MONTH, None, None, UTC), customers=customer_list.read(str(listed), UTC)
+    )
+    with data_folder.opened(settings) as ledger:
+        found = holdings(ledger, scope.period)
+    with queries.scratch(256) as database, reading(found.paths) as reader:
+        made = statement.make(database, reader, scope)
+        queries.write(made, "xlsx", str(settings.data / "statement.xlsx"), found.paths, found.notes)
 
 
 def _show(names: list[str], sent: list[Traffic]) -> None:

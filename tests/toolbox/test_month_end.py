@@ -1,0 +1,160 @@
+"""Statements of seeded months, against their truth, and what they say that they leave out."""
+
+from collections import Counter
+
+import openpyxl
+import pytest
+
+from celltally.errors import UsageError
+from celltally.toolbox.export import workbook
+from support import months
+from support import requests as rf
+from support.offline import Offline
+from support.volumes import IMSI, OTHER_IMSI, invoke, pgw, saved, sgw, traffic
+
+PARIS = ("--zone", "Europe/Paris")
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("months")
+    (folder / "sims.csv").write_bytes(months.CUSTOMERS.encode("cp1252"))
+    made = months.Months(folder / "data", seed=1)
+    made.options = ("--data", folder / "data", "--customers", folder / "sims.csv", *PARIS)
+    return made
+
+
+def sheets(path):
+    book = openpyxl.load_workbook(path)
+    assert {sheet.freeze_panes for sheet in book} == {"A2"}
+    tables = {sheet.title: list(sheet.values) for sheet in book}
+    return {t: [dict(zip(h, r, strict=True)) for r in rows] for t, (h, *rows) in tables.items()}
+
+
+def statement(tmp_path, *options, status=0):
+    invoke("usage", *options, "-o", tmp_path / "out.xlsx", status=status, format="xlsx")
+    return sheets(tmp_path / "out.xlsx")
+
+
+@pytest.mark.parametrize("month", ["2026-09", "2026-10", "2026-11"])
+def test_each_customers_month_is_exact(network, month, tmp_path):
+    found = statement(tmp_path, *network.options, "--month", month)
+    *rows, total = found["Summary"]
+    truth = {name: +amounts for (of, name), amounts in network.truth.items() if of == month}
+    headings = set().union(*network.truth.values())
+    assert {r["Customer"]: +Counter({h: r.get(h) or 0 for h in headings}) for r in rows} == truth
+    whole = sum(truth.values(), Counter())
+    assert total["Total octets"] == whole["Uplink octets"] + whole["Downlink octets"]
+    assert total["Total GB"] == pytest.approx(total["Total octets"] / 1e9)
+    assert sum(row["Total octets"] or 0 for row in found["Detail"]) == total["Total octets"]
+    assert "208010000000003" in [row["IMSI"] for row in found["Detail"]]
+    not_added = {n["Record type"] for n in found["Notes"] if n["Topic"] == "Not added"}
+    assert not_added == {"sGWRecord", "sCSCFRecord"}
+
+
+def test_adjacent_months_add_up_to_the_whole(network):
+    def totals(*period):
+        found = invoke("usage", *network.options, *period)
+        amounts = ("uplink", "downlink", "seconds", "messages", "events")
+        return +Counter(
+            {(r["customer"], r["record_type"], a): r[a] or 0 for r in found.rows for a in amounts}
+        )
+
+    whole = totals("--since", "2026-10-01", "--until", "2026-12-01")
+    assert totals("--month", "2026-10") + totals("--month", "2026-11") == whole != Counter()
+
+
+def test_a_month_reads_only_the_files_that_can_hold_it(network, tmp_path):
+    notes = statement(tmp_path, *network.options, "--month", "2026-09")["Notes"]
+    [chosen] = [note["Note"] for note in notes if "collector's" in note["Note"]]
+    assert "2 of the collector's 8 files" in chosen
+
+
+def test_what_is_in_no_file_is_told(tmp_path):
+    collector = Offline(tmp_path / "data")
+
+    def session(name, uplink, kind):
+        report = rf.pgw(kind, 1, rf.traffic(uplink, 0, at=rf.T0 + 9), session=name, at=rf.T0 + 9)
+        collector.rf(rf.pgw(rf.START, 0, session=name), report)
+
+    session("filed", 1, rf.STOP)
+    collector.records()
+    session("waiting", 20, rf.STOP)
+    session("open", 7700, rf.INTERIM)
+    collector.rf(rf.pgw(rf.STOP, 1, rf.traffic(300, 0), session="filed"))  # A reused id.
+    options = "usage", "--data", tmp_path / "data", "--month"
+    found = invoke(*options, "2026-01")
+    assert found.cells("uplink") == [(1,)]
+    told = {line.split()[3]: line.split(": ")[-1] for line in found.errors.splitlines()}
+    assert told == {
+        "still": "1 session of pGWRecord, 7,700 octets (7,700 up, 0 down)",
+        "waiting": "1 record of pGWRecord, 20 octets (20 up, 0 down)",
+        "quarantined": "1 item of pGWRecord, 300 octets (300 up, 0 down)",
+    }
+    for folder in ("out", "archive"):
+        [file] = [path for path in (tmp_path / "data" / folder).rglob("*") if path.is_file()]
+        file.unlink()
+    assert (
+        f"not in this folder's archive ({file.name})"
+        in invoke(*options, "2026-01", status=1).errors
+    )
+
+
+def test_what_spans_a_boundary_counts_where_it_began_and_is_told(tmp_path):
+    containers = traffic(-600, 1, 0), traffic(600, 20, 0), traffic(900, 300, 0)
+    file = saved(tmp_path / "cdr", sgw(-900, 900, *containers))
+    december, january = (invoke("usage", file, "--month", m) for m in ("2025-12", "2026-01"))
+    assert december.cells("uplink") + january.cells("uplink") == [(21,), (300,)]
+    assert "past the period's end: 1 record of sGWRecord, 20 octets" in december.errors
+    assert "in the one before: 1 record of sGWRecord, 20 octets" in january.errors
+    rows = invoke("decode", file, "--containers", "--month", "2025-12", "--fields", "_index,uplink")
+    assert rows.cells("_index", "uplink") == [(0, 1), (1, 20)]
+
+
+def test_a_sim_that_only_the_s_gw_saw_is_billed_and_a_missing_record_is_told(tmp_path):
+    records = [
+        *(make(0, 60, traffic(60, 100, 0)) for make in (sgw, pgw)),
+        sgw(60, 120, traffic(120, 50, 0), id=2),
+        sgw(0, 60, traffic(60, 7, 0), imsi=OTHER_IMSI),
+    ]
+    (tmp_path / "c.csv").write_text("customer,imsi\n=1+1,00101*\nIdle,00102*\n")
+    found = statement(
+        tmp_path, saved(tmp_path / "cdr", *records), "--customers", tmp_path / "c.csv"
+    )
+    assert [(r["IMSI"], r["Total octets"]) for r in found["Detail"]] == [
+        (IMSI, 100),
+        (OTHER_IMSI, 7),
+    ]
+    assert [(r["Customer"], r["SIMs"]) for r in found["Summary"]] == [
+        ("=1+1", 2), ("Idle", 0), ("Total", 2),
+    ]  # fmt: skip
+    assert openpyxl.load_workbook(tmp_path / "out.xlsx")["Summary"]["A2"].data_type == "s"
+    assert any(f"1 SIM, such as {IMSI}" in note["Note"] for note in found["Notes"])
+
+
+def test_a_table_goes_on_in_another_sheet(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "MAX_ROWS", 4)
+    cells = [2**64, "<r><t>", "x" * 40_000, 3, None]
+    warnings = []
+    with (tmp_path / "x.xlsx").open("wb") as out:
+        sheet = workbook.Sheet("Detail", ["n", "cell"], enumerate(cells), total=("all", 9))
+        workbook.write(out, [sheet], warnings.append)
+    found = {t: [row["cell"] for row in rows] for t, rows in sheets(tmp_path / "x.xlsx").items()}
+    assert found == {
+        "Detail": [str(2**64), "<r><t>"], "Detail 2": ["x" * 32_767, 3], "Detail 3": [None, 9],
+    }  # fmt: skip
+    assert "1 cell cut" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (("--month", "11/2026"), "not a month"),
+        (("--month", "2026-11", "--since", "2026-11-02"), "a period by itself"),
+        (("--by", "customer"), "--customers"),
+        (("--data", "x"), "both files and a collector"),
+    ],
+)
+def test_a_wrong_call_is_refused(tmp_path, options, words):
+    with pytest.raises(UsageError, match=words):
+        invoke("usage", tmp_path, *options)
