@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
+MAX_DATAGRAM = 65_507  # Octets that UDP can carry over IPv4.
+
 _RAW_IP, _EXPORTED_PDU = 101, 252  # Link types
 _TCP, _UDP, _SCTP = 6, 17, 132
 _SECTION_BLOCK, _INTERFACE_BLOCK, _PACKET_BLOCK = 0x0A0D0D0A, 1, 6
@@ -17,6 +19,7 @@ class Udp:
     """UDP on this port, as the carrier of a message."""
 
     port: int
+    source_port: int = 0
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Tcp:
     """TCP on this port, as the carrier of a message."""
 
     port: int
+    source_port: int = 0
 
 
 @dataclass(frozen=True)
@@ -47,27 +51,38 @@ Carrier = Udp | Tcp | Sctp | ExportedPdu
 class CaptureWriter:
     """A writer of one capture.
 
-    Addresses are four octets. Both ends of a flow use its carrier's port.
+    Addresses are four octets. Both ends of a flow use its carrier's port, unless that has a
+    source port.
     """
 
     def __init__(self, write: Callable[[bytes], object]) -> None:
         self.frames = 0
         self.size = 0
         self._write = write
+        self._options = b""  # Of the frames of the message in hand.
         self._interfaces: dict[int, int] = {}
         self._sent: Counter[tuple[bytes, bytes, int]] = Counter()  # Octets or chunks, by flow.
         self._block(_SECTION_BLOCK, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
         self._interface(_RAW_IP)
 
-    def add(self, time: float, carrier: Carrier, source: bytes, target: bytes, data: bytes) -> None:
+    def add(
+        self,
+        time: float,
+        carrier: Carrier,
+        source: bytes,
+        target: bytes,
+        data: bytes,
+        comment: str = "",
+    ) -> None:
+        self._options = _comment_option(comment) if comment else b""
         match carrier:
-            case Udp(port):
-                head = struct.pack(">HHH", port, port, 8 + len(data))
+            case Udp(port, source_port):
+                head = struct.pack(">HHH", source_port or port, port, 8 + len(data))
                 checksum = _checksum(_pseudo(source, target, _UDP, 8 + len(data)) + head + data)
                 self._ip(time, _UDP, source, target, head + checksum + data)
-            case Tcp(port):
+            case Tcp():
                 for at in range(0, len(data), _SEGMENT):
-                    segment = self._segment(source, target, port, data[at : at + _SEGMENT])
+                    segment = self._segment(source, target, carrier, data[at : at + _SEGMENT])
                     self._ip(time, _TCP, source, target, segment)
             case Sctp():
                 self._ip(time, _SCTP, source, target, self._chunk(source, target, carrier, data))
@@ -76,11 +91,12 @@ class CaptureWriter:
                 head = b"".join(struct.pack(">HH", tag, len(value)) + value for tag, value in tags)
                 self._frame(time, _EXPORTED_PDU, head + data)
 
-    def _segment(self, source: bytes, target: bytes, port: int, data: bytes) -> bytes:
+    def _segment(self, source: bytes, target: bytes, carrier: Tcp, data: bytes) -> bytes:
+        port = carrier.source_port or carrier.port
         sequence, seen = self._sent[source, target, port], self._sent[target, source, port]
         self._sent[source, target, port] += len(data)
         numbers = (1 + sequence & 0xFFFFFFFF, 1 + seen & 0xFFFFFFFF)
-        head = struct.pack(">HHIIBBH", port, port, *numbers, 0x50, 0x18, 0xFFFF)  # PSH and ACK
+        head = struct.pack(">HHIIBBH", port, carrier.port, *numbers, 0x50, 0x18, 0xFFFF)  # PSH, ACK
         checksum = _checksum(_pseudo(source, target, _TCP, 20 + len(data)) + head + data)
         return head + checksum + b"\0\0" + data
 
@@ -103,7 +119,7 @@ class CaptureWriter:
     def _frame(self, time: float, link_type: int, data: bytes) -> None:
         high, low = divmod(round(time * 1e6), 1 << 32)
         head = struct.pack("<5I", self._interface(link_type), high, low, len(data), len(data))
-        self._block(_PACKET_BLOCK, head + _padded(data))
+        self._block(_PACKET_BLOCK, head + _padded(data) + self._options)
         self.frames += 1
 
     def _interface(self, link_type: int) -> int:
@@ -120,6 +136,11 @@ class CaptureWriter:
 
 def _padded(data: bytes) -> bytes:
     return data + bytes(-len(data) % 4)
+
+
+def _comment_option(comment: str) -> bytes:
+    text = comment[:1000].encode(errors="replace")
+    return struct.pack("<HH", 1, len(text)) + _padded(text) + bytes(4)  # Then the end of options.
 
 
 def _pseudo(source: bytes, target: bytes, protocol: int, length: int) -> bytes:
