@@ -16,7 +16,8 @@ from celltally.wire import gtp_prime
 from celltally.wire.gtp_prime import Command, Ie, Message, MessageType, TransferResponse
 from celltally.wire.release import Release
 
-_PLAIN = Ie.PACKET_TRANSFER_COMMAND(bytes([Command.SEND]))
+# How a plain send begins. Some have no command, and begin with their records.
+_PLAIN = Ie.PACKET_TRANSFER_COMMAND(bytes([Command.SEND])), bytes([Ie.DATA_RECORD_PACKET])
 _RESEND_AFTER = 0.5  # Seconds, on UDP.
 
 

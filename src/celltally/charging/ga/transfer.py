@@ -63,7 +63,7 @@ class Transfer:
         elements = self.message.elements()
         command = elements.get(Ie.PACKET_TRANSFER_COMMAND)
         if command is None:
-            raise Refusal(Cause.MANDATORY_IE_MISSING, "the packet transfer command is missing")
+            return self._read_without_command(elements)
         if command[0] not in _ELEMENT_OF:
             raise Refusal(Cause.MANDATORY_IE_INCORRECT, f"command {command[0]} is not known")
         self.command = Command(command[0])
@@ -81,6 +81,20 @@ class Transfer:
             cause = Cause.SEQUENCE_NUMBERS_INCORRECT if lists else Cause.MANDATORY_IE_INCORRECT
             raise Refusal(cause, str(error)) from None
         return value
+
+    def _read_without_command(self, elements: dict[int, bytes]) -> bytes:
+        """Records alone are a plain send, as an old GGSN makes it.
+
+        Ledgers may hold such a packet in quarantine, so its digest is that of a refused one.
+        """
+        value = elements.get(Ie.DATA_RECORD_PACKET)
+        if not value or Ie.CANCELLED_PACKETS in elements or Ie.RELEASED_PACKETS in elements:
+            raise Refusal(Cause.MANDATORY_IE_MISSING, "the packet transfer command is missing")
+        try:
+            self._sort(DataRecordPacket.parse(value))
+        except Malformed as error:
+            raise Refusal(Cause.MANDATORY_IE_INCORRECT, str(error)) from None
+        return self.message.raw
 
     def _sort(self, packet: DataRecordPacket) -> None:
         self.release = packet.release
