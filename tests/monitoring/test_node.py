@@ -220,6 +220,33 @@ def test_expiry_by_number_and_a_renewal_after_it(node):
     assert not node.trigger.is_active(SCEF, 7, node.ledger.now)
 
 
+@pytest.mark.parametrize("ending", ["count", "time", "delete", "other user", "other type"])
+def test_numbers_start_at_1_for_each_unique_request(node, ending):
+    node.configure(asking(maximum_reports=2, expires=moment(60)))
+    assert node.report() == 1
+    following = {
+        "other user": asking(monitored_user="001019"),
+        "other type": asking("ue_reachability"),
+    }
+    if ending == "count":
+        node.report()
+    elif ending == "time":
+        node.wait(60)
+    elif ending == "delete":
+        node.delete()
+    node.configure(following.get(ending, asking()))
+    assert [node.report(), node.report()] == [1, 2]
+
+
+@pytest.mark.parametrize("activity", ["create", "update"])
+def test_a_renewal_goes_on_with_the_numbers(node, activity):
+    node.configure(asking(expires=moment(60)))
+    node.report()
+    node.wait(59)
+    node.configure(asking(expires=moment(120)), activity)
+    assert node.report() == 2
+
+
 def test_expiry_by_duration(node):
     node.configure(asking(expires=moment(60)))
     node.wait(59)

@@ -4,6 +4,7 @@ from datetime import datetime
 
 import pytest
 
+from celltally.charging.rf.monitoring_events import NO_PAYER
 from celltally.errors import DataError
 from celltally.monitoring import Cause, Configuration, Failure, Location, NotApplicable
 from celltally.monitoring.events import Report
@@ -112,6 +113,7 @@ def test_the_cdf_bills_a_field_that_does_not_apply_and_counts_a_warning(ledger):
     assert (configured["maximumNumberofReports"], configured["maximumDetectionTime"]) == (5, 60)
     assert all("reachabilityInformation" in item for item in reported[REPORTS])
     assert sorted(ledger.database.run("SELECT warning, count FROM warnings")) == [
+        (NO_PAYER, 3),
         ("maximumDetectionTime does not apply to availabilityAfterDDNFailure", 1),
         ("maximumNumberofReports does not apply to availabilityAfterDDNFailure", 1),
         ("reachabilityInformation does not apply to locationReporting", 2),

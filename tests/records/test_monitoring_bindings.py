@@ -113,7 +113,8 @@ def test_what_the_standard_cannot_hold_goes_in_the_extension(offline):
     assert [values.decode(record)["recordExtensions"][0]["information"] for record in ledger.records()] == [
         {"version": 1, "reachabilityForSMSAndData": True, "suggestedNumberOfDownlinkPackets": 4,
          "monitoringType": 8, "accuracy": 4},
-        {"version": 1, "reports": [{}, {"cause": {"vendorId": 10415, "serviceResultCode": 5510}}]},
+        {"version": 1, "reports": [{"monitoringType": 8}, {"cause": {"vendorId": 10415, "serviceResultCode": 5510},
+                                                           "monitoringType": 8}]},
     ]  # fmt: skip
 
 
@@ -121,7 +122,54 @@ def test_the_forms_that_the_published_grammar_allows(ledger):
     ledger.rf(
         acr(EVENT, 0, tgpp(3921, tgpp(3922, 1), tgpp(3123, tgpp(3124, 7), tgpp(3125, b"scef"))))
     )
-    assert ledger.values()[0]["listofMonitoringEventReportData"] == [KEY]
+    assert ledger.values()[0]["listofMonitoringEventReportData"] == [{"eventTimestamp": AT, **KEY}]
+
+
+def outside(*event):
+    """A request with the user, the party and the time around its reports."""
+    shared = tgpp(3922, 1), time(55, T0 - 1, 0), tgpp(857, "acme")
+    return acr(EVENT, 0, tgpp(873, subscription(1, IMSI), tgpp(3921, *shared, *event)))
+
+
+def who_and_when(ledger):
+    names = "monitoredUser", "chargeablePartyIdentifier", "eventTimestamp"
+    [record] = ledger.values()
+    return [tuple(map(each.get, names)) for each in record["listofMonitoringEventReportData"]]
+
+
+def warnings(ledger):
+    return str(ledger.database.run("SELECT * FROM warnings"))
+
+
+@pytest.mark.parametrize(
+    "event",
+    [[tgpp(3123, tgpp(3124, 7), tgpp(3125, b"scef"))], [report(1)],
+     [tgpp(3124, 7), tgpp(3125, b"scef"), tgpp(3923, 1), tgpp(3123, tgpp(3127, 0))]],
+)  # fmt: skip
+def test_a_report_takes_the_user_party_and_time_that_stand_outside_it(ledger, event):
+    assert ledger.rf(outside(*event)) == [2001]
+    assert who_and_when(ledger) == [(USER, "acme", stamp("260102030404"))]
+    assert warnings(ledger) == "[]"
+
+
+def test_what_stands_outside_never_overrides_or_goes_to_another_request(ledger):
+    own = report(1, time(55, T0, 0), tgpp(857, "fleet"), subscription(1, "001019"))
+    of_another = tgpp(3920, tgpp(3124, 8), tgpp(3125, b"scef"), tgpp(3923, 1))
+    ledger.rf(outside(tgpp(3124, 7), own, of_another, report(2, tgpp(3127, 7))))
+    outer = stamp("260102030404")
+    assert who_and_when(ledger) == [
+        (bytes.fromhex("000191"), "fleet", AT), (USER, None, outer), (None, "acme", outer),
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "service",
+    [reports(report(1, tgpp(857, "acme")), report(2)),
+     tgpp(873, tgpp(3921, tgpp(3919, 0), tgpp(3124, 7), tgpp(3125, b"scef"), tgpp(3127, 7)))],
+)  # fmt: skip
+def test_an_event_with_no_payer_is_billed_with_a_warning(ledger, service):
+    assert ledger.rf(acr(EVENT, 0, service)) == [2001]
+    assert len(ledger.values()) == 1 and "no payer" in warnings(ledger)
 
 
 @pytest.mark.parametrize("code", [3919, 3124, 3125, 3127])

@@ -3,6 +3,7 @@
 from celltally.monitoring.events import (
     Cause,
     Configuration,
+    Extension,
     Failure,
     Location,
     MonitoringType,
@@ -16,6 +17,7 @@ __all__ = [
     "Cause",
     "ChargingNode",
     "Configuration",
+    "Extension",
     "Failure",
     "Location",
     "MonitoringType",

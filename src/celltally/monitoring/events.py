@@ -9,7 +9,8 @@ from dataclasses import KW_ONLY, dataclass
 from datetime import datetime
 from typing import Any, Literal
 
-from celltally.errors import DataError
+from celltally.errors import DataError, Malformed
+from celltally.records import operator_extensions
 from celltally.records.schema import Structure
 from celltally.records.tables import monitoring as table
 
@@ -38,6 +39,7 @@ ACCURACIES = {"cell": 0, "enb": 1, "area": 2}
 S1AP_GROUPS = {"radio": 0, "transport": 1, "nas": 2, "protocol": 3, "miscellaneous": 4}
 
 MAX_LOCATIONS = 400  # In one list, so that its record fits a file and a Ga packet.
+MAX_EXTENSIONS_SIZE = 4096  # Octets of BER for one event, for the same reason.
 
 _PROTOCOLS = ("s1ap", "ranap", "bssgp", "gmm", "sm")
 _LOCATION_BITS = {
@@ -140,6 +142,33 @@ class Location:
 
 
 @dataclass(frozen=True, slots=True)
+class Extension:
+    """An operator's own Record Extension (TS 32.298 ManagementExtension).
+
+    `identifier` is an object identifier, and `information` is one whole BER element. A
+    `significant` one tells a reader not to use the record without understanding it.
+    """
+
+    identifier: str
+    information: bytes
+    _: KW_ONLY
+    significant: bool = False
+
+    def __post_init__(self) -> None:
+        dotted = "an object identifier such as 1.3.6.1.4.1.32473.9"
+        _check_text("identifier", self.identifier, "[0-9.]{3,128}", dotted, required=True)
+        if not isinstance(self.information, bytes):
+            raise _wrong("information", self.information, "the bytes of one BER element")
+        if not isinstance(self.significant, bool):
+            raise _wrong("significant", self.significant, "True or False")
+        try:
+            _encoded(self)
+        except Malformed as error:
+            remedy = rf"give {dotted}, and one BER element such as b'\x0c\x02hi'"
+            raise DataError("Extension", str(error), remedy) from None
+
+
+@dataclass(frozen=True, slots=True)
 class Configuration:
     """A monitoring request (TS 32.278 table 6.1.3.2.1). Periods are in seconds."""
 
@@ -191,6 +220,7 @@ class Report:
     failure: Failure | None = None
     ue_counts: Mapping[Location, int] | None = None
     cause: Cause | None = None
+    extensions: Sequence[bytes] = ()  # As `encoded_extensions` gives them.
 
     def __post_init__(self) -> None:
         _check_name("reachability", self.reachability, REACHABILITIES)
@@ -202,6 +232,25 @@ class Report:
 
     def check_against(self, monitoring_type: str) -> None:
         _check_applicable(self, monitoring_type, _REPORT_FIELDS, table.REPORT_DATA, "6.1.3.3.2")
+
+
+def encoded_extensions(extensions: Sequence[Extension]) -> list[bytes]:
+    """The BER of each, after a check that they fit a record."""
+    if not isinstance(extensions, list | tuple) or not all(
+        isinstance(each, Extension) for each in extensions
+    ):
+        raise _wrong("extensions", extensions, "a list of Extension")
+    encoded = [_encoded(each) for each in extensions]
+    if (size := sum(map(len, encoded))) > MAX_EXTENSIONS_SIZE:
+        remedy = f"give at most {MAX_EXTENSIONS_SIZE}"
+        raise DataError("extensions", f"{size} octets do not fit a CDR", remedy)
+    return encoded
+
+
+def _encoded(extension: Extension) -> bytes:
+    return operator_extensions.encode(
+        extension.identifier, extension.information, extension.significant
+    )
 
 
 def check_key(scef_id: str, reference: int) -> None:

@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import datetime
@@ -18,6 +18,7 @@ from celltally.monitoring import events, memory
 from celltally.monitoring.events import (
     Cause,
     Configuration,
+    Extension,
     Failure,
     Location,
     MonitoringType,
@@ -49,7 +50,8 @@ class ChargingNode(SpoolingRequests):
 
     What a call charges is on disk when it returns, and it never waits on the network.
     `file` is a YAML file of settings, and `settings` adds to it by dotted key. Threads may share
-    the node. `at` is the time of an event that did not happen just now.
+    the node. `at` is the time of an event that did not happen just now, and `extensions` are the
+    operator's own additions to its record.
     """
 
     def __init__(
@@ -84,22 +86,37 @@ class ChargingNode(SpoolingRequests):
             self._resources = stack.pop_all()
 
     def create(
-        self, request: Configuration, *, cause: Cause | None = None, at: datetime | None = None
+        self,
+        request: Configuration,
+        *,
+        cause: Cause | None = None,
+        at: datetime | None = None,
+        extensions: Sequence[Extension] = (),
     ) -> None:
-        """A new request, or one sent again to renew it. Give a `cause` if it was refused."""
-        self._configure(Activity.CREATE, request, cause, at)
+        """A new request, or an active one sent again. Give a `cause` if it was refused."""
+        self._configure(Activity.CREATE, request, cause, at, extensions)
 
     def transfer(
-        self, request: Configuration, *, cause: Cause | None = None, at: datetime | None = None
+        self,
+        request: Configuration,
+        *,
+        cause: Cause | None = None,
+        at: datetime | None = None,
+        extensions: Sequence[Extension] = (),
     ) -> None:
         """A configuration has come here with its UE. Its reports are numbered from 1 again."""
-        self._configure(Activity.TRANSFER, request, cause, at)
+        self._configure(Activity.TRANSFER, request, cause, at, extensions)
 
     def update(
-        self, request: Configuration, *, cause: Cause | None = None, at: datetime | None = None
+        self,
+        request: Configuration,
+        *,
+        cause: Cause | None = None,
+        at: datetime | None = None,
+        extensions: Sequence[Extension] = (),
     ) -> None:
         """A change or a renewal. It replaces the whole configuration; the numbers go on."""
-        self._configure(Activity.UPDATE, request, cause, at)
+        self._configure(Activity.UPDATE, request, cause, at, extensions)
 
     def delete(
         self,
@@ -109,11 +126,13 @@ class ChargingNode(SpoolingRequests):
         monitoring_type: MonitoringType | None = None,
         cause: Cause | None = None,
         at: datetime | None = None,
+        extensions: Sequence[Extension] = (),
     ) -> None:
         """`monitoring_type` is needed only for a configuration that this node does not know."""
         events.check_kind("cause", cause, Cause)
+        encoded = events.encoded_extensions(extensions)
         with self._charging():
-            self._trigger.delete(scef_id, reference, monitoring_type, cause, *_times(at))
+            self._trigger.delete(scef_id, reference, monitoring_type, cause, *_times(at), encoded)
 
     def release(self, scef_id: str, reference: int) -> None:
         """The configuration has left with its UE. That is no request, so it makes no record."""
@@ -131,9 +150,11 @@ class ChargingNode(SpoolingRequests):
         ue_counts: Mapping[Location, int] | None = None,
         cause: Cause | None = None,
         at: datetime | None = None,
+        extensions: Sequence[Extension] = (),
     ) -> int:
         """Charge for one report, and return its number."""
-        report = Report(reachability, location, failure, ue_counts, cause)
+        encoded = events.encoded_extensions(extensions)
+        report = Report(reachability, location, failure, ue_counts, cause, encoded)
         with self._charging():
             number = self._trigger.report(scef_id, reference, report, *_times(at))
         self._bursts.wake()
@@ -160,12 +181,18 @@ class ChargingNode(SpoolingRequests):
         return self._worker.wait_until(self._spool.is_empty, timeout)
 
     def _configure(
-        self, activity: Activity, request: Configuration, cause: Cause | None, at: datetime | None
+        self,
+        activity: Activity,
+        request: Configuration,
+        cause: Cause | None,
+        at: datetime | None,
+        extensions: Sequence[Extension],
     ) -> None:
         events.check_kind("request", request, Configuration)
         events.check_kind("cause", cause, Cause)
+        encoded = events.encoded_extensions(extensions)
         with self._charging():
-            self._trigger.configure(activity, request, cause, *_times(at))
+            self._trigger.configure(activity, request, cause, *_times(at), encoded)
 
     @contextmanager
     def _charging(self) -> Iterator[None]:

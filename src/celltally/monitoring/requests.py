@@ -12,6 +12,7 @@ from celltally.settings.monitoring import ChargingNodeSettings
 from celltally.wire import avps, diameter
 from celltally.wire.acr import AcrBuilder
 from celltally.wire.diameter import Avp
+from celltally.wire.monitoring_avps import RECORD_EXTENSION
 
 SERVICE_CONTEXT = "32278@3gpp.org"
 # The CDF fills these in by itself if the node does not send them.
@@ -64,6 +65,7 @@ class Requests:
         cause: Cause,
         time: float,
         now: float,
+        extensions: Sequence[bytes] = (),
     ) -> bytes:
         key = avps.SCEF_REFERENCE_ID(asked.reference) + avps.SCEF_ID(asked.scef_id)
         event = avps.MONITORING_EVENT_INFORMATION(
@@ -74,6 +76,7 @@ class Requests:
             avps.MONITORING_TYPE(events.MONITORING_TYPES[asked.monitoring_type]),
             *self._parameters(asked),
             avps.MONITORING_EVENT_CONFIG_STATUS(_service_report(cause), key),
+            self._extensions(extensions),
         )
         return self._request(number, now, self._user(asked.monitored_user), event)
 
@@ -91,6 +94,7 @@ class Requests:
             self._optional("monitoringType", avps.MONITORING_TYPE, kind),
             self._optional("reachabilityInformation", avps.REACHABILITY_INFORMATION, reachability),
             *(octets for field, octets in _findings(report) if field not in self._omit),
+            self._extensions(report.extensions),
         )
 
     def reports(self, number: int, reports: Sequence[bytes], now: float) -> bytes:
@@ -136,6 +140,9 @@ class Requests:
         return avps.SUBSCRIPTION_ID(
             avps.SUBSCRIPTION_ID_TYPE(END_USER_IMSI), avps.SUBSCRIPTION_ID_DATA(imsi)
         )
+
+    def _extensions(self, extensions: Sequence[bytes]) -> bytes:
+        return b"".join(self._optional("recordExtensions", RECORD_EXTENSION, e) for e in extensions)
 
     def _optional(self, field: str, avp: Avp, value: int | str | bytes | None) -> bytes:
         return b"" if value is None or field in self._omit else avp(value)

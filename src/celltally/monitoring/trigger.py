@@ -1,5 +1,6 @@
 """The charging trigger of a Monitoring Event Charging Node (TS 32.278 6.1.3.2, 6.1.3.3)."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol, cast
 
 from celltally.monitoring import events
@@ -68,17 +69,26 @@ class Trigger:
         return None if began is None else began + self._settings.burst_window
 
     def configure(
-        self, activity: Activity, asked: Configuration, cause: Cause | None, time: float, now: float
+        self,
+        activity: Activity,
+        asked: Configuration,
+        cause: Cause | None,
+        time: float,
+        now: float,
+        extensions: Sequence[bytes] = (),
     ) -> None:
         """Every request gets a record. One that was refused changes nothing else."""
         cause, memory = cause or SUCCESS, self._memory
         if cause.is_success and activity == Activity.DELETE:
             memory.forget(asked.scef_id, asked.reference)
         elif cause.is_success:
-            memory.keep(self._watch(activity, asked))
+            memory.keep(self._watch(activity, asked, time))
         if self._settings.configuration_records:
             number = memory.next_number()
-            memory.spool(self._requests.configuration(number, activity, asked, cause, time, now))
+            request = self._requests.configuration(
+                number, activity, asked, cause, time, now, extensions
+            )
+            memory.spool(request)
             memory.check_room()
 
     def delete(
@@ -89,6 +99,7 @@ class Trigger:
         cause: Cause | None,
         time: float,
         now: float,
+        extensions: Sequence[bytes] = (),
     ) -> None:
         """A deletion names only its reference, so the rest of its record comes from memory."""
         events.check_key(scef_id, reference)
@@ -105,7 +116,7 @@ class Trigger:
         else:
             remedy = "give its monitoring_type, which a record must have"
             raise NotMonitored(f"{scef_id} {reference}", "this node does not know it", remedy)
-        self.configure(Activity.DELETE, asked, cause, time, now)
+        self.configure(Activity.DELETE, asked, cause, time, now, extensions)
 
     def release(self, scef_id: str, reference: int) -> None:
         events.check_key(scef_id, reference)
@@ -144,11 +155,10 @@ class Trigger:
         if reports := self._memory.take_burst():
             self._memory.spool(self._requests.reports(self._memory.next_number(), reports, now))
 
-    def _watch(self, activity: Activity, asked: Configuration) -> Watch:
+    def _watch(self, activity: Activity, asked: Configuration, time: float) -> Watch:
         """A renewal goes on with the numbers, and its maximum counts from there."""
-        renews = activity != Activity.TRANSFER
-        earlier = self._memory.watch(asked.scef_id, asked.reference) if renews else None
-        reports = earlier.reports if earlier else 0
+        earlier = self._memory.watch(asked.scef_id, asked.reference)
+        reports = earlier.reports if earlier and _renews(activity, asked, earlier, time) else 0
         return Watch(
             asked.scef_id,
             asked.reference,
@@ -170,3 +180,17 @@ class Trigger:
         self._memory.add_to_burst(report, now)
         if count + 1 >= settings.burst_size or not settings.burst_window:
             self.close_burst(now)
+
+
+def _renews(activity: Activity, asked: Configuration, earlier: Watch, time: float) -> bool:
+    """Whether it is the earlier request still, and not a unique one (TS 32.278 table 6.1.3.3.2).
+
+    A create is a renewal only while the same thing is still being monitored.
+    """
+    if activity != Activity.CREATE:
+        return activity == Activity.UPDATE
+    return (
+        not earlier.has_expired(time)
+        and earlier.monitoring_type == asked.monitoring_type
+        and earlier.monitored_user == asked.monitored_user
+    )
