@@ -52,7 +52,7 @@ def test_only_reports_with_the_same_extensions_share_a_record(ledger):
     assert list(map(arcs, node.values())) == [[1], [], [2]]
 
 
-@pytest.mark.parametrize(("omit", "left"), [("recordExtensions", [])])
+@pytest.mark.parametrize(("omit", "left"), [("cause", [1]), ("recordExtensions", [])])
 def test_switching_a_field_off_leaves_the_operators_extensions(offline, omit, left):
     node = Node(offline(f"output.omit={omit}"), "monitoring.configuration_records=off")
     node.configure(asking())

@@ -1,8 +1,8 @@
 """An operator's own record extensions, which are carried into a record and never interpreted."""
 
 from celltally.errors import Malformed
-from celltally.records.schema import value_of
 from celltally.records.tables.common import MANAGEMENT_EXTENSION
+from celltally.records.types import Kept
 from celltally.wire import ber
 
 _MAX_DEPTH = 16
@@ -24,9 +24,11 @@ def encode(identifier: str, information: bytes, significant: bool) -> bytes:
 def check(element: bytes) -> None:
     """Raises Malformed unless this is a whole ManagementExtension, and not one of the project's."""
     _check_one_element(element)
-    value = value_of(MANAGEMENT_EXTENSION, element, is_tagged=True)
+    _, start, end, _ = ber.element(element, 0, len(element))
+    unread: list[Kept] = []
     is_sequence = element.startswith(MANAGEMENT_EXTENSION.identifier)
-    if not is_sequence or not isinstance(value, dict) or "identifier" not in value:
+    value = MANAGEMENT_EXTENSION.decode_members(element[start:end], unread) if is_sequence else {}
+    if unread or "identifier" not in value:
         raise Malformed("it is not a ManagementExtension")
     if not isinstance(value.get("information"), str):
         raise Malformed("its information is missing, or passes for celltally's own")

@@ -18,8 +18,9 @@ def provision(record: bytes, omit: frozenset[str]) -> bytes:
     fields = values.decode(record)
     _remove(fields, names)
     extensions = fields.get("recordExtensions")
-    if isinstance(extensions, list) and not _says_anything(extensions[0]["information"]):
-        del fields["recordExtensions"]
+    if isinstance(extensions, list):
+        left = [each for each in extensions if _says_anything(each["information"])]
+        fields["recordExtensions"] = left or None
     return values.encode(fields)
 
 
@@ -34,7 +35,9 @@ def _remove(value: object, names: frozenset[str]) -> None:
                 del value[name]
 
 
-def _says_anything(information: dict[str, object]) -> bool:
+def _says_anything(information: object) -> bool:
+    if not isinstance(information, dict):  # The operator's own, which is never looked into.
+        return True
     reports = information.get("reports")
     if isinstance(reports, list) and not any(reports):
         del information["reports"]
