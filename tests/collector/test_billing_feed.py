@@ -19,7 +19,7 @@ def charging_ids(text):
 def test_a_file_holds_each_record_once_whatever_a_crash_left(ledger, tmp_path, written):
     path = tmp_path / "records.jsonl"
     ledger.ga(ga.transfer(1, ga.record(1)))
-    billing_feed.feed(ledger.database, JsonLines(path), ledger.now)
+    billing_feed.feed(ledger.ledger, JsonLines(path), ledger.now)
     before = path.stat().st_size
 
     def crash(records):
@@ -29,9 +29,9 @@ def test_a_file_holds_each_record_once_whatever_a_crash_left(ledger, tmp_path, w
 
     ledger.ga(ga.transfer(2, ga.record(2), ga.record(3)))
     with pytest.raises(KeyboardInterrupt):
-        billing_feed.feed(ledger.database, crash, ledger.now)
+        billing_feed.feed(ledger.ledger, crash, ledger.now)
     ledger.ga(ga.transfer(3, ga.record(4)))
-    assert billing_feed.feed(ledger.database, JsonLines(path), ledger.now) == 3
+    assert billing_feed.feed(ledger.ledger, JsonLines(path), ledger.now) == 3
     assert charging_ids(path.read_text()) == [1, 2, 3, 4]
     assert ledger.total("filed") == (4, 400, 800)
 
@@ -40,9 +40,9 @@ def test_a_pipe_gets_the_records_once_it_has_a_reader(ledger, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     ledger.ga(ga.transfer(1, ga.record(1)))
     with pytest.raises(StorageError, match="stay in the store"):
-        billing_feed.feed(ledger.database, JsonLines(pipe), ledger.now)
+        billing_feed.feed(ledger.ledger, JsonLines(pipe), ledger.now)
     with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:
-        billing_feed.feed(ledger.database, JsonLines(pipe), ledger.now)
+        billing_feed.feed(ledger.ledger, JsonLines(pipe), ledger.now)
         assert charging_ids(reader.read()) == [1]
 
 
@@ -60,6 +60,6 @@ def test_a_callback_that_raises_is_offered_the_same_ids_again(ledger, monkeypatc
     take = billing_feed.callback("json:take")
     ledger.ga(ga.transfer(1, ga.record(1), ga.record(1)))
     with pytest.raises(StorageError, match="the database is away"):
-        billing_feed.feed(ledger.database, take, ledger.now)
-    assert [billing_feed.feed(ledger.database, take, ledger.now) for _ in range(2)] == [2, 0]
+        billing_feed.feed(ledger.ledger, take, ledger.now)
+    assert [billing_feed.feed(ledger.ledger, take, ledger.now) for _ in range(2)] == [2, 0]
     assert offered[0] == offered[1] and len(set(offered[0])) == 2

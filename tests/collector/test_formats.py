@@ -30,6 +30,7 @@ FORMAT_1 = replace(LEDGER, steps=LEDGER.steps[:1], finish="")
 LEDGER_TABLES = {
     1: "366983b7c00a",
     2: "4a55b5db07b1",
+    3: "9bfe5911fe9c",
 }
 SESSION_ATTRIBUTES = {2: "310c5472d5fc"}
 FIRST_LEDGER_WITH_SESSION_FORM = {1: 1, 2: 2}

@@ -128,10 +128,7 @@ def test_the_ready_file_appears_as_it_was_staged_and_a_taken_one_stays_away(old,
     assert [file.sequence for file in files] == [taken + 1 + n for n in range(len(files))]
 
 
-def test_its_audit_balances(request, old, data, url):
-    if url == "off":
-        reason = "audit looks in the files for records that were forwarded, as the release did"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_its_audit_balances(old, data):
     old.records()
     assert json.loads(invoke("audit", "--data", data, "--format", "json"))["balanced"]
 

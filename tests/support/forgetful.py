@@ -75,6 +75,9 @@ class ForgetfulDisk(FileSystem):
         self._step("write")
         node.content = data
 
+    def read(self, path):
+        return self._node(path).content
+
     def sync(self, path):
         self._step("sync")
         self._node(path).is_synced = True

@@ -5,6 +5,7 @@ from celltally.collector.formats import LEDGER
 from celltally.collector.intake import ledger_on
 from celltally.collector.ledger import quarantine
 from celltally.collector.ledger.balance import balances
+from celltally.collector.outputs.recovery import Recoverer
 from celltally.settings import configuration
 from celltally.storage.postgres import Postgres
 from celltally.storage.sqlite import Sqlite
@@ -28,6 +29,7 @@ class Offline:
         name = self.settings.data.name
         self.database = Postgres(store, name, LEDGER) if store else Sqlite(path, LEDGER)
         self.ledger = ledger_on(self.database, self.settings)
+        self.recovery = Recoverer(self.ledger).start(self.now)
         self.collector = Collector(self.ledger)
 
     def restart(self):

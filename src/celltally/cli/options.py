@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import time
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Any
 import click
 
 from celltally.collector import data_folder
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.outputs.recovery import Recoverer
 from celltally.settings import configuration
 from celltally.settings.configuration import Choices, Given
 
@@ -48,7 +51,19 @@ def with_remembered(choices: Choices) -> Choices:
 
 
 def with_ledger(command: Command) -> Command:
-    """Passes an existing folder's `ledger`."""
+    """Passes an existing folder's `ledger`, which has caught up with its output if it was behind."""
+
+    @with_ledger_as_found
+    @wraps(command)
+    def wrapper(ledger: Ledger, **rest: Any) -> Any:
+        Recoverer(ledger).catch_up(int(time.time()))
+        return command(ledger=ledger, **rest)
+
+    return wrapper
+
+
+def with_ledger_as_found(command: Command) -> Command:
+    """Passes an existing folder's `ledger`, to a command that changes nothing."""
 
     @with_choices
     @wraps(command)

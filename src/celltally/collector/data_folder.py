@@ -3,16 +3,19 @@
 import json
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
+from celltally.collector import store_password
 from celltally.collector.formats import LEDGER
 from celltally.collector.intake import ledger_on
 from celltally.collector.ledger import books, meta
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs.folders import Folders
+from celltally.collector.outputs.recovery import Recoverer
 from celltally.errors import StorageError, UsageError
 from celltally.settings import Settings
 from celltally.settings.configuration import Choices, Given
@@ -30,10 +33,12 @@ _SERVED_WITH = "served-with.json"
 
 @contextmanager
 def claimed(settings: Settings, choices: Choices) -> Iterator[Ledger]:
-    """Open a folder's ledger for its one collector. It is made or upgraded if need be."""
+    """Open a folder's ledger for its one collector. It is made, upgraded or caught up if need be."""
     with exclusively(settings.data), closing(_database(settings, unguarded)) as database:
         remember(settings.data, choices)
-        yield ledger_on(database, settings)
+        ledger = ledger_on(database, settings)
+        Recoverer(ledger).start(int(time.time()))
+        yield ledger
 
 
 @contextmanager
@@ -90,9 +95,10 @@ def served_with(data: Path) -> Choices:
     """So that `flush --data DIR` names and routes files as the collector does."""
     path = data / _SERVED_WITH
     try:
-        return {
-            key: Given(str(text), str(path)) for key, text in json.loads(path.read_bytes()).items()
-        }
+        texts = {key: str(text) for key, text in json.loads(path.read_bytes()).items()}
+        if "store" in texts:
+            texts["store"] = store_password.put_back(data, texts["store"])
+        return {key: Given(text, str(path)) for key, text in texts.items()}
     except (FileNotFoundError, NotADirectoryError):
         return {}
     except (OSError, ValueError, AttributeError) as error:
@@ -103,6 +109,8 @@ def served_with(data: Path) -> Choices:
 
 def remember(data: Path, choices: Choices) -> None:
     texts = {key: given.text for key, given in choices.items() if key not in ("data", "http.token")}
+    if "store" in texts:
+        texts["store"] = store_password.take_out(data, texts["store"])
     _replace(data / _SERVED_WITH, json.dumps(texts, indent=2))
 
 

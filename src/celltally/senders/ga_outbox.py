@@ -61,6 +61,9 @@ class GaOutbox:
             *(cgf, position),
         )
 
+    def committed(self, now: float) -> None:
+        """Called once a step is stored, and before its datagrams are sent."""
+
     def next_records(self, now: float) -> DataRecordPacket | None:
         raise NotImplementedError
 

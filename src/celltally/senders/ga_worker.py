@@ -60,6 +60,7 @@ class GaWorker(Worker):
             self._look_up(cgf, sending)
         with self._outbox.database.transaction():
             sending.advance(self._now())
+        self._outbox.committed(self._now())
         for datagram in sending.output:
             self._send(datagram)
         sending.output.clear()

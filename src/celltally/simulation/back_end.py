@@ -87,9 +87,7 @@ class BackEnd(Charging[Collector]):
         collector = Collector(host, self._network.clock, settings)
         self.collectors.append(collector)
         if cgfs:
-            collector.on_records = self._ga_uplink(
-                host, LedgerOutbox(collector.ledger.database), cgfs
-            )
+            collector.on_records = self._ga_uplink(host, LedgerOutbox(collector.ledger), cgfs)
         return collector
 
     def own_collector(self, host: Host, cgfs: list[Collector] | None = None) -> Collector:

@@ -15,6 +15,9 @@ class FileSystem:
         with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o640)) as file:
             file.write(data)
 
+    def read(self, path: Path) -> bytes:
+        return path.read_bytes()
+
     def sync(self, path: Path) -> None:
         """Force a file's content, or a folder's names, to disk."""
         descriptor = os.open(path, os.O_RDONLY)

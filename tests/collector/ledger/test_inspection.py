@@ -72,7 +72,8 @@ def test_audit_does_not_take_the_counters_word(ledger):
     with ledger.database.transaction():
         ledger.database.run("DELETE FROM waiting")
     assert findings(ledger)[0] == ["unbalanced"]
-    ledger.database.insert("INSERT INTO waiting VALUES (...)", [row])
+    with ledger.database.transaction():
+        ledger.database.insert("INSERT INTO waiting VALUES (...)", [row])
 
 
 @pytest.mark.parametrize(

@@ -87,6 +87,17 @@ class History:
         cause = Cause.CDR_DECODING_ERROR if transfer.not_ber else Cause.ACCEPTED
         return Verdict(cause, Action.HOLD if diverted else Action.ACCEPT)
 
+    def recall(self, number: int, digest: bytes, time: int) -> None:
+        """A packet came at `time`, of which this history has lost the memory."""
+        slot = self.slots.setdefault(number, Slot())
+        if digest in (slot.digest, slot.diverted):
+            return
+        position = self._locate(number)
+        if slot.position == position and slot.digest:
+            position += LAP
+        self.position = max(self.position, position)
+        slot.position, slot.digest, slot.time = position, digest, time
+
     def _locate(self, number: int) -> int:
         """The position with this number that is nearest to where the sender has got to."""
         if self.position < 0:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from celltally.cli.options import with_ledger
+from celltally.cli.options import with_ledger_as_found
 from celltally.cli.output import table
 from celltally.collector.intake import INTAKES
 from celltally.collector.ledger.ledger import Ledger
@@ -15,7 +15,7 @@ _NAME = ("interface", "node", "record_type")
 
 
 @click.command()
-@with_ledger
+@with_ledger_as_found
 @click.option("--format", type=click.Choice(["table", "json"]), default="table", show_default=True)
 def audit(ledger: Ledger, format: str) -> int:
     """Check that the books balance, against the store and the files. Exit 1 if they do not."""
@@ -46,7 +46,7 @@ def _amounts(title: str, rows: list[dict[str, Any]], names: tuple[str, ...]) -> 
     lines = [
         [
             *(row[name] for name in names),
-            units[row["interface"]] if measure == "count" else measure,
+            units.get(row["interface"], "records") if measure == "count" else measure,
             *numbers,
         ]
         for row in rows

@@ -1,3 +1,4 @@
+import time
 from contextlib import closing
 
 import click
@@ -5,8 +6,10 @@ import click
 from celltally.cli.options import with_choices, with_remembered
 from celltally.collector import data_folder
 from celltally.collector.formats import LEDGER
+from celltally.collector.intake import ledger_on
 from celltally.collector.ledger import meta
 from celltally.collector.operations import move_to_postgres
+from celltally.collector.outputs.recovery import Recoverer
 from celltally.errors import UsageError
 from celltally.settings import configuration
 from celltally.settings.configuration import Choices
@@ -32,6 +35,8 @@ def migrate(choices: Choices) -> None:
         data_folder.exclusively(settings.data),
         closing(Sqlite(settings.data / data_folder.STORE, LEDGER)) as source,
     ):
+        if not meta.get(source, "moved_to"):  # A new store takes its name from the receipts.
+            Recoverer(ledger_on(source, settings)).catch_up(int(time.time()))
         owner = meta.owner(source)
         with closing(Postgres(settings.store, owner, LEDGER)) as target:
             counts = move_to_postgres.migrate(source, target)

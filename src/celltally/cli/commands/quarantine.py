@@ -16,7 +16,9 @@ from celltally.collector.intake.packets import held as held_packets
 from celltally.collector.ledger import quarantine as items
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.ledger.quarantine import Item, Kind
+from celltally.collector.ledger.seam import CANNOT_TELL
 from celltally.collector.operations import listings
+from celltally.collector.outputs.receipts import Receipts
 from celltally.errors import DataError
 from celltally.text import rfc3339
 from celltally.wire.gtp_prime import Command
@@ -92,6 +94,7 @@ def drop(ledger: Ledger, ids: list[int], kind: str | None, reason: str) -> None:
     remark = f"{rfc3339(now)} by {getpass.getuser()}: {reason}".removesuffix(": ")
     while batch := list(islice(chosen, _AT_A_TIME)):
         count += len(ledger.drop(batch, remark, now))
+    Receipts(ledger.database, ledger.settings).write()
     print(f"{count} dropped")
 
 
@@ -127,8 +130,8 @@ def cancel(ledger: Ledger, names: list[str]) -> None:
 def replay(ledger: Ledger, ids: list[int], kind: str | None, everything: bool) -> int:
     """Bill what is kept, exactly once. What still cannot become a CDR stays.
 
-    Items of the kinds `too-old` and `denied` may have been billed already, so they are replayed
-    only when named by ID or --kind.
+    Items of the kinds `too-old`, `denied` and `in-doubt` may have been billed already, so they are
+    replayed only when named by ID or --kind.
     """
     if ids and (kind or everything):
         raise click.UsageError("Give IDs, or --kind or --all, but not both.")
@@ -138,7 +141,13 @@ def replay(ledger: Ledger, ids: list[int], kind: str | None, everything: bool) -
     while batch := list(islice(chosen, _AT_A_TIME)):
         outcomes = ledger.replay(batch, int(time.time()))
         for id in batch:
-            if objection := outcomes.get(id, "there is no such item in quarantine"):
+            objection = outcomes.get(id, "there is no such item in quarantine")
+            if objection == CANNOT_TELL and not (ids or kind):
+                passed_over.append(id)
+            elif objection == CANNOT_TELL:
+                complain(f"item {id}: {objection}; it is now too-old, so name it again to bill it")
+                stayed += 1
+            elif objection:
                 complain(f"item {id}: {objection}")
                 stayed += 1
             else:
@@ -151,7 +160,7 @@ def replay(ledger: Ledger, ids: list[int], kind: str | None, everything: bool) -
 
 def _choose(ledger: Ledger, kind: str | None, passed_over: list[int]) -> Iterator[int]:
     for item in items.kept(ledger.database):
-        if kind is None and item.kind in (Kind.TOO_OLD, Kind.DENIED):
+        if kind is None and item.kind in items.MAY_BE_BILLED:
             passed_over.append(item.id)
         elif kind in (None, item.kind):
             yield item.id
@@ -177,6 +186,7 @@ def _resolve(ledger: Ledger, names: list[str], command: Command) -> int:
         digests = [packet.transfer.digest for packet in packets[at : at + _AT_A_TIME]]
         with ledger.batch(int(time.time())) as batch:
             packets_of(batch).decide(digests, command)
+    Receipts(ledger.database, ledger.settings).write()
     return len(packets)
 
 

@@ -75,7 +75,7 @@ def _sessions(ledger: Ledger, _: Query) -> object:
 
 def _files(ledger: Ledger, _: Query) -> object:
     listed = []
-    for file, published, removed, _totals in files.latest(ledger.database, _ROWS):
+    for file, published, removed, _totals, _span in files.latest(ledger.database, _ROWS):
         reached = deliveries.reached(ledger.database, file)
         in_out = (Folders.of(ledger.settings.data).out / file.stream / file.name).exists()
         listed.append({

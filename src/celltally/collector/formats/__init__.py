@@ -3,7 +3,7 @@
 docs/development.md says how to add one.
 """
 
-from celltally.collector.formats import format_1, format_2
+from celltally.collector.formats import format_1, format_2, format_3
 from celltally.storage.database import Database
 from celltally.storage.format import Format
 
@@ -18,6 +18,11 @@ OWNERS = {
     "files": "ledger.files",
     "filed": "ledger.files",
     "deliveries": "ledger.deliveries",
+    "series": "ledger.departures",
+    "departures": "ledger.departures",
+    "forwarded": "ledger.in_packets",
+    "recoveries": "ledger.recoveries",
+    "places": "intake.places",
     "sessions": "intake.sessions",
     "spilled_keys": "intake.sessions",
     "timers": "intake.sessions",
@@ -39,7 +44,7 @@ def _fence(database: Database) -> None:
 
 LEDGER = Format(
     "store",
-    [format_1.create, format_2.upgrade],
+    [format_1.create, format_2.upgrade, format_3.upgrade],
     table="meta",
     column="value",
     row="name = 'format'",

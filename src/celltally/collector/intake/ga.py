@@ -6,14 +6,16 @@ from typing import Any
 from celltally.charging.ga.transfer import GA, Transfer
 from celltally.collector.intake import packets
 from celltally.collector.intake.packets import Packets
-from celltally.collector.ledger import books
+from celltally.collector.ledger import books, quarantine
 from celltally.collector.ledger.batch import Batch
-from celltally.collector.ledger.quarantine import Item
-from celltally.collector.ledger.seam import Arrival, Intake, Outcome, Unsettled
+from celltally.collector.ledger.departures import Departed
+from celltally.collector.ledger.quarantine import Item, Kind
+from celltally.collector.ledger.seam import CANNOT_TELL, Arrival, Intake, Outcome, Unsettled
 from celltally.collector.ledger.subject import Subject
+from celltally.collector.ledger.unknown import Unknown
 from celltally.records import values
 from celltally.storage.database import Database
-from celltally.wire.gtp_prime import Cause, Message
+from celltally.wire.gtp_prime import Cause, Command, Message
 
 
 class GaIntake(Intake):
@@ -41,7 +43,32 @@ class GaIntake(Intake):
         if item.form != packets.PACKET:
             return item.reason
         [transfer] = self.read([item.raw], item.peer, item.time)
+        is_forgotten = item.time + self.settings.retention.duplicates < batch.now
+        if item.kind == Kind.MALFORMED and is_forgotten and transfer.refusal is None:
+            return CANNOT_TELL
         return packets_of(batch).replay(transfer, item.time)
+
+    def recover(self, batch: Batch, records: list[Departed], now: int) -> None:
+        """A packet that is held or kept gives all its records, since some may not have left."""
+        digests = list(dict.fromkeys(record.source for record in records))
+        taken = packets_of(batch)
+        taken.decide(digests, Command.RELEASE)
+        for item in quarantine.with_digests(batch.database, digests):
+            [transfer] = self.read([item.raw], item.peer, item.time)
+            if not taken.replay(transfer, item.time):
+                batch.mark_replayed(item)
+        taken.recall({r.source: (r.node, int.from_bytes(r.memo)) for r in records if r.memo})
+
+    def cancel(self, batch: Batch, digest: bytes) -> None:
+        packets_of(batch).decide([digest], Command.CANCEL)
+
+    def doubt(self, batch: Batch, unknown: Unknown) -> None:
+        digests = [
+            transfer.digest
+            for _, _, transfer in packets.held(batch.database)
+            if any(unknown.may_have(record) for _, record in transfer.records)
+        ]
+        packets_of(batch).decide(digests, Command.RELEASE)
 
     def unsettled(self, database: Database) -> Iterator[Unsettled]:
         for id, time, transfer in packets.held(database):

@@ -9,6 +9,7 @@ from celltally.charging.ga.receiving import Action, Fate, History, Slot
 from celltally.charging.ga.transfer import GA, Transfer
 from celltally.collector.ledger import books, quarantine
 from celltally.collector.ledger.batch import Batch
+from celltally.collector.ledger.departures import GivenUp
 from celltally.collector.ledger.quarantine import Item, Kind
 from celltally.records.record_type import Amount
 from celltally.storage.database import Database, scan
@@ -38,7 +39,10 @@ class Packets:
 
     def take(self, transfers: list[Transfer]) -> list[int]:
         """Bill what is new. Returns each transfer's cause."""
-        self._load(transfers)
+        numbers: dict[str, set[int]] = defaultdict(set)
+        for transfer in transfers:
+            numbers[transfer.sender].update([transfer.message.sequence, *transfer.numbers])
+        self._load(numbers, self._seen([transfer.digest for transfer in transfers]))
         return [self._take(transfer) for transfer in transfers]
 
     def replay(self, transfer: Transfer, received: int) -> str:
@@ -46,12 +50,24 @@ class Packets:
         if transfer.refusal is not None:
             return transfer.refusal.reason
         self._post(transfer, books.RECEIVED, received)
-        if self._seen([transfer]):
+        if self._seen([transfer.digest]):
             self._post(transfer, books.REPEATS, received)
         else:
             self._new.append(transfer.digest)
             self._accept(transfer, received)
         return ""
+
+    def recall(self, packets: dict[bytes, tuple[str, int]]) -> None:
+        """Know again packets that have been billed: each one's sender and number, by digest."""
+        numbers: dict[str, set[int]] = defaultdict(set)
+        for sender, number in packets.values():
+            numbers[sender].add(number)
+        seen = self._seen(list(packets))
+        self._load(numbers, seen)
+        for digest, (sender, number) in packets.items():
+            self._senders[sender].recall(number, digest, self._batch.now)
+            if digest not in seen and digest not in self._new:
+                self._new.append(digest)
 
     def save(self) -> None:
         insert = self._database.insert
@@ -73,11 +89,7 @@ class Packets:
         rows = [(self._batch.now, digest) for digest in self._new]
         insert("INSERT INTO packets (time, digest) VALUES (...)", rows)
 
-    def _load(self, transfers: list[Transfer]) -> None:
-        numbers: dict[str, set[int]] = defaultdict(set)
-        for transfer in transfers:
-            numbers[transfer.sender].update([transfer.message.sequence, *transfer.numbers])
-        seen = self._seen(transfers)
+    def _load(self, numbers: dict[str, set[int]], seen: set[bytes]) -> None:
         sql = "SELECT sender, position FROM senders WHERE sender IN (...)"
         positions = {row[0]: row[1] for row in self._database.run_in(sql, sorted(numbers))}
         for name, wanted in numbers.items():
@@ -90,9 +102,9 @@ class Packets:
             slots = {row[0]: Slot(row[1], row[2], row[3], row[4], Fate(row[5])) for row in rows}
             self._senders[name] = History(positions.get(name, -1), slots, seen)
 
-    def _seen(self, transfers: list[Transfer]) -> set[bytes]:
+    def _seen(self, digests: list[bytes]) -> set[bytes]:
         sql = "SELECT digest FROM packets WHERE digest IN (...)"
-        return {digest for (digest,) in self._database.run_in(sql, [t.digest for t in transfers])}
+        return {digest for (digest,) in self._database.run_in(sql, digests)}
 
     def _take(self, transfer: Transfer) -> int:
         now = self._batch.now
@@ -117,8 +129,9 @@ class Packets:
         return verdict.cause
 
     def _accept(self, transfer: Transfer, received: int) -> None:
+        memo = transfer.message.sequence.to_bytes(2, "big")
         self._batch.add_records(
-            transfer.records, transfer.release, GA, transfer.sender, transfer.digest
+            transfer.records, transfer.release, GA, transfer.sender, transfer.digest, memo
         )
         for name, amount in transfer.amounts.items():
             self._account(transfer, name, received).post(books.ACCEPTED, amount)
@@ -153,6 +166,7 @@ class Packets:
                     self._accept(transfer, received)
                 else:
                     self._post(transfer, books.CANCELLED, received)
+                    self._batch.given_up.append(GivenUp(GA, digest, books.CANCELLED, ""))
 
     def _keep_packet(self, transfer: Transfer, kind: Kind, reason: str) -> None:
         """A packet that cannot be read counts as one record."""

@@ -4,12 +4,16 @@ from abc import abstractmethod
 from collections.abc import Iterator
 
 from celltally.charging.cdf.charge import Charge
+from celltally.charging.cdf.session import split_keys
+from celltally.collector.intake import session_memo, session_recovery
 from celltally.collector.intake.sessions import Sessions, open_sessions
 from celltally.collector.ledger import books
 from celltally.collector.ledger.batch import Batch
+from celltally.collector.ledger.departures import Departed
 from celltally.collector.ledger.quarantine import Item
 from celltally.collector.ledger.seam import Intake, Unsettled
 from celltally.collector.ledger.subject import Subject
+from celltally.collector.ledger.unknown import Unknown
 from celltally.storage.database import Database
 
 
@@ -31,14 +35,30 @@ class SessionIntake(Intake):
 
     def replay(self, batch: Batch, item: Item) -> str:
         charge = self.reread(item.raw, item.peer, item.time)
-        return item.reason if charge is None else sessions_of(batch).replay(charge)
+        return item.reason if charge is None else sessions_of(batch).replay(charge, item)
+
+    def recover(self, batch: Batch, records: list[Departed], now: int) -> None:
+        session_recovery.recover(batch, sessions_of(batch), records, now)
+
+    def keys(self, record: Departed) -> set[bytes]:
+        keys = split_keys(session_memo.load(record.memo).keys) if record.memo else []
+        return {record.source + key for key in keys}
+
+    def key_of(self, item: Item) -> bytes:
+        charge = self.reread(item.raw, item.peer, item.time)
+        return charge.session_id + charge.key() if charge and charge.session_id else item.digest
+
+    def doubt(self, batch: Batch, unknown: Unknown) -> None:
+        session_recovery.doubt(batch, sessions_of(batch), self.name, unknown)
 
     def unsettled(self, database: Database) -> Iterator[Unsettled]:
         for session_id, session in open_sessions(database):
             if session.interface == self.name and session.record_type is not None:
                 amounts = {session.record_type.name: session.open_amount()}
                 name = session_id.decode(errors="replace")
-                yield Unsettled(books.OPEN, name, session.origin, session.began, amounts)
+                yield Unsettled(
+                    books.OPEN, name, session.origin, session.began, amounts, session.opened
+                )
 
 
 def sessions_of(batch: Batch) -> Sessions:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
-from celltally.collector.ledger import books, quarantine, waiting_records
+from celltally.collector.ledger import books, in_packets, quarantine, waiting_records
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.ledger.seam import Unsettled
 from celltally.records.record_type import Amount
@@ -79,7 +79,21 @@ def balances(
         for record in waiting_records.each(database):
             name, amount = record.measure()
             add(record.interface, record.node, name, books.WAITING, amount)
+        for _, (interface, node, name, text) in in_packets.unanswered(database):
+            account = found[AccountName(interface, node, name)]
+            account[books.WAITING].add(books.load_amount(text))
+            for outcome in (books.FILED, books.SENT):
+                account[outcome].add(books.load_amount(text), -1)
     return dict(found)
+
+
+def sent(database: Database) -> dict[str, Amount]:
+    """All that was handed to a feed or put into a Ga packet, by record type."""
+    found: dict[str, Amount] = defaultdict(Amount)
+    sql = "SELECT record_type, amount FROM tallies WHERE outcome = ?"
+    for record_type, amount in database.run(sql, books.SENT):
+        found[record_type].add(books.load_amount(amount))
+    return found
 
 
 def daily(database: Database) -> dict[tuple[int, AccountName], Balance]:
@@ -88,4 +102,7 @@ def daily(database: Database) -> dict[tuple[int, AccountName], Balance]:
     sql = "SELECT day, interface, node, record_type, outcome, amount FROM tallies"
     for day, *name, outcome, amount in database.run(sql):
         found[day, AccountName(*name)][outcome] = books.load_amount(amount)
+    for time, booked in in_packets.unanswered(database):
+        account = found[time // books.DAY, AccountName(*booked[:3])]
+        account[books.FILED].add(books.load_amount(booked.amount), -1)
     return dict(found)

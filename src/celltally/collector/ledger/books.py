@@ -17,6 +17,7 @@ HELD: Final = "held"
 CANCELLED: Final = "cancelled"
 ACCEPTED: Final = "accepted"
 FILED: Final = "filed"  # Booked on the day of the file.
+SENT: Final = "sent"  # The part of FILED that left in no file.
 # These two are never booked: they are counted afresh from what the store holds.
 OPEN: Final = "open"
 WAITING: Final = "waiting"

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from msgspec import msgpack
 
-from celltally.collector.ledger import books, meta, waiting_records
+from celltally.collector.ledger import books, departures, meta, waiting_records
 from celltally.collector.ledger.books import Books
+from celltally.collector.ledger.departures import Booked, Departed, Departure
 from celltally.collector.ledger.waiting_records import Range
 from celltally.records.catalogue import BY_NUMBER
 from celltally.records.record_type import Amount
@@ -36,7 +37,8 @@ class Listed(NamedTuple):
     file: File
     published: bool
     removed: bool  # By retention.
-    totals: dict[str, list[int]] | None  # Octets by record type. None if it was found at a restore.
+    totals: dict[str, list[int]] | None  # Octets by record type. None if an older restore found it.
+    span: tuple[int, int] | None = None  # The earliest and latest time of its usage, if known.
 
 
 class Overtaken(Exception):
@@ -44,7 +46,8 @@ class Overtaken(Exception):
 
 
 FILE_COLUMNS = ", ".join(File._fields)
-_LISTED = f"id, published, removed, totals, {FILE_COLUMNS}"
+_LISTED = f"id, published, removed, totals, span, {FILE_COLUMNS}"
+_THE_FILE = "stream = ? AND sequence = ?"
 
 
 def next_sequence(database: Database, stream: str) -> int:
@@ -56,30 +59,54 @@ def mark_ready(
     database: Database,
     file: File,
     records: Range,
-    links: list[tuple[bytes, int]],
+    departed: list[Departed],
     amounts: dict[tuple[str, str, int], Amount],
+    span: tuple[int, int] | None,
 ) -> None:
     """Move waiting records into a staged file, which from this commit on is their only home.
 
-    `links` has each record's source and part, and `amounts` is by interface, node and recordType.
+    `amounts` is by interface, node and recordType.
     """
-    changes = Books(database)
-    totals: dict[str, Amount] = defaultdict(Amount)
+    changes, booked = Books(database), []
     for (interface, node, number), amount in amounts.items():
         name = BY_NUMBER[number].name if number in BY_NUMBER else ""
         changes.account(file.time, interface, node, name).post(books.FILED, amount)
-        totals[name].add(amount)
-    row = (*file, json.dumps({name: total.numbers()[1:] for name, total in totals.items()}))
-    find = "SELECT id FROM files WHERE stream = ? AND sequence = ?"
+        booked.append(Booked(interface, node, name, books.dump_amount(amount)))
+    departure = Departure(file.time, departed, booked, file, span)
     with database.transaction():
         present = waiting_records.count_in(database, records)
-        if present != file.records or database.run(find, file.stream, file.sequence):
+        if present != file.records or find(database, file):
             raise Overtaken
-        database.insert(f"INSERT INTO files ({FILE_COLUMNS}, totals) VALUES (...)", [row])
-        [(id,)] = database.run(find, file.stream, file.sequence)
+        add(database, file, departure)
         waiting_records.remove(database, records)
-        database.run("INSERT INTO filed VALUES (?, ?, ?)", id, file.time, msgpack.encode(links))
+        departures.add(database, departure)
         changes.save(file.time)
+
+
+def add(database: Database, file: File, departure: Departure) -> None:
+    """List a file as ready, with its departure's totals and links. Within a transaction."""
+    totals: dict[str, Amount] = defaultdict(Amount)
+    for booked in departure.amounts:
+        totals[booked.record_type].add(books.load_amount(booked.amount))
+    octets = {name: total.numbers()[1:] for name, total in totals.items()}
+    row = (*file, json.dumps(octets), json.dumps(departure.span))
+    database.insert(f"INSERT INTO files ({FILE_COLUMNS}, totals, span) VALUES (...)", [row])
+    links = msgpack.encode([(record.source, record.part) for record in departure.records])
+    sql = f"INSERT INTO filed SELECT id, time, ? FROM files WHERE {_THE_FILE}"
+    database.run(sql, links, file.stream, file.sequence)
+
+
+def find(database: Database, file: File) -> Listed | None:
+    """The one that is listed under this file's stream and number."""
+    rows = database.run(
+        f"SELECT {_LISTED} FROM files WHERE {_THE_FILE}", file.stream, file.sequence
+    )
+    return _listed(rows[0]) if rows else None
+
+
+def sequences(database: Database) -> set[tuple[str, int]]:
+    """Each file's stream and number."""
+    return {(row[0], row[1]) for row in database.run("SELECT stream, sequence FROM files")}
 
 
 def all_files(database: Database) -> Iterator[Listed]:
@@ -101,8 +128,11 @@ def named(database: Database, name: str) -> Listed | None:
 
 
 def _listed(row: Row) -> Listed:
-    _, published, removed, totals, *file = row
-    return Listed(File._make(file), bool(published), bool(removed), json.loads(totals))
+    _, published, removed, totals, span, *file = row
+    times = json.loads(span)
+    return Listed(
+        File._make(file), bool(published), bool(removed), json.loads(totals), times and tuple(times)
+    )
 
 
 def ready(database: Database) -> list[File]:
@@ -112,12 +142,30 @@ def ready(database: Database) -> list[File]:
 
 def mark_published(database: Database, file: File) -> None:
     with database.transaction():
-        sql = "UPDATE files SET published = 1, owner = ? WHERE stream = ? AND sequence = ?"
-        database.run(sql, meta.owner(database), file.stream, file.sequence)
+        note_published(database, file)
+
+
+def note_published(database: Database, file: File) -> None:
+    """Within the caller's transaction."""
+    sql = f"UPDATE files SET published = 1, owner = ? WHERE {_THE_FILE}"
+    database.run(sql, meta.owner(database), file.stream, file.sequence)
 
 
 def mark_removed(database: Database, removed: Iterable[File]) -> None:
     with database.transaction():
-        for file in removed:
-            sql = "UPDATE files SET removed = 1 WHERE stream = ? AND sequence = ?"
-            database.run(sql, file.stream, file.sequence)
+        note_removed(database, removed)
+
+
+def note_removed(database: Database, removed: Iterable[File]) -> None:
+    """Within the caller's transaction."""
+    for file in removed:
+        database.run(f"UPDATE files SET removed = 1 WHERE {_THE_FILE}", file.stream, file.sequence)
+
+
+def presume_delivered(database: Database, file: File, destination: str) -> None:
+    """Keep a file that may have been pushed from being pushed again. Within a transaction."""
+    database.run(
+        f"INSERT INTO deliveries SELECT id, ?, 2 FROM files WHERE {_THE_FILE}"
+        " ON CONFLICT (file, destination) DO UPDATE SET progress = excluded.progress",
+        *(destination, file.stream, file.sequence),
+    )

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from celltally.collector.ledger import books, quarantine
+from celltally.collector.ledger import quarantine
 from celltally.collector.ledger.batch import Batch
-from celltally.collector.ledger.seam import Arrival, Intake, Outcome
+from celltally.collector.ledger.seam import CANNOT_TELL, Arrival, Intake, Outcome
 from celltally.settings import Settings
 from celltally.storage.committer import WhileSyncing
 from celltally.storage.database import Database
@@ -48,24 +48,27 @@ class Ledger:
         objections: dict[int, str] = {}
         with self.batch(now) as batch:
             for item in quarantine.find(self.database, ids):
-                objections[item.id] = self.intakes[item.interface].replay(batch, item)
-                if not objections[item.id]:  # It has just been booked afresh, as it reads today.
-                    batch.post(item, books.RECEIVED, -1)
-                    batch.post(item, books.QUARANTINED, -1)
-            replayed = [id for id, objection in objections.items() if not objection]
-            quarantine.settle(self.database, replayed, quarantine.State.REPLAYED)
+                objections[item.id] = self._replay(batch, item)
+                if not objections[item.id]:
+                    batch.mark_replayed(item)
         return objections
+
+    def _replay(self, batch: Batch, item: quarantine.Item) -> str:
+        if item.origin:
+            batch.add_quarantined(item)
+            return ""
+        objection = self.intakes[item.interface].replay(batch, item)
+        if objection == CANNOT_TELL:
+            quarantine.reclassify(self.database, [item], quarantine.Kind.TOO_OLD, objection)
+        return objection
 
     def drop(self, ids: Sequence[int], remark: str, now: int) -> list[int]:
         """Give quarantined items up. They stay in the store, and in the books as dropped."""
         with self.batch(now) as batch:
             items = quarantine.find(self.database, ids)
             for item in items:
-                batch.post(item, books.QUARANTINED, -1)
-                batch.post(item, books.DROPPED)
-            found = [item.id for item in items]
-            quarantine.settle(self.database, found, quarantine.State.DROPPED, remark)
-        return found
+                batch.mark_dropped(item, remark)
+        return [item.id for item in items]
 
     @contextmanager
     def batch(self, now: int, while_syncing: WhileSyncing = None) -> Iterator[Batch]:

@@ -17,6 +17,11 @@ class Kind(StrEnum):
     REUSED_ID = "reused-id"
     TOO_OLD = "too-old"
     DENIED = "denied"  # Its sender was told that it never came, and has billed it elsewhere.
+    IN_DOUBT = "in-doubt"  # A recovery could not tell whether it had been billed.
+
+
+# Only an operator who names these has them billed.
+MAY_BE_BILLED = (Kind.TOO_OLD, Kind.DENIED, Kind.IN_DOUBT)
 
 
 class State(StrEnum):
@@ -42,10 +47,13 @@ class Item:
     kind: Kind
     reason: str
     raw: bytes
+    origin: bytes = b""  # If `raw` is a finished record: the rest of its row in `waiting`.
     id: int = 0
 
 
-_COLUMNS = "digest, time, interface, form, peer, node, record_type, amount, kind, reason, raw"
+_COLUMNS = (
+    "digest, time, interface, form, peer, node, record_type, amount, kind, reason, raw, origin"
+)
 _PAGE = 100
 
 
@@ -59,7 +67,7 @@ def known(database: Database, digests: Sequence[bytes]) -> set[bytes]:
 def add(database: Database, items: Sequence[Item]) -> None:
     rows = [
         (i.digest, i.time, i.interface, i.form, i.peer, i.node, i.record_type, books.dump_amount(i.amount),
-         i.kind.value, i.reason, i.raw, State.KEPT.value)
+         i.kind.value, i.reason, i.raw, i.origin, State.KEPT.value)
         for i in items
     ]  # fmt: skip
     database.insert(f"INSERT INTO quarantine ({_COLUMNS}, state) VALUES (...)", rows)
@@ -81,6 +89,18 @@ def find(database: Database, ids: Sequence[int]) -> list[Item]:
     return sorted(map(_item, database.run_in(sql, ids)), key=lambda item: item.id)
 
 
+def with_digests(database: Database, digests: Sequence[bytes]) -> list[Item]:
+    sql = f"SELECT {_COLUMNS}, id FROM quarantine WHERE state = 'kept' AND digest IN (...)"
+    return [*map(_item, database.run_in(sql, digests))]
+
+
+def reclassify(database: Database, items: Sequence[Item], kind: Kind, reason: str) -> None:
+    """Give items another kind. What they were first kept for stays in their reason."""
+    for item in items:
+        sql = "UPDATE quarantine SET kind = ?, reason = ? WHERE id = ?"
+        database.run(sql, kind.value, f"{reason} (kept as {item.kind}: {item.reason})", item.id)
+
+
 def settle(database: Database, ids: Sequence[int], state: State, remark: str = "") -> None:
     sql = "UPDATE quarantine SET state = ?, remark = ? WHERE id IN (...)"
     database.run_in(sql, ids, state.value, remark)
@@ -93,6 +113,22 @@ def dropped(database: Database) -> list[tuple[Item, str]]:
 
 
 def _item(row: Row) -> Item:
-    digest, time, interface, form, peer, node, record_type, amount, kind, *rest = row
-    amount = books.load_amount(amount)
-    return Item(digest, time, interface, form, peer, node, record_type, amount, Kind(kind), *rest)
+    (
+        digest,
+        time,
+        interface,
+        form,
+        peer,
+        node,
+        record_type,
+        amount,
+        kind,
+        reason,
+        raw,
+        origin,
+        id,
+    ) = row
+    return Item(
+        digest, time, interface, form, peer, node, record_type, books.load_amount(amount),
+        Kind(kind), reason, raw, origin or b"", id,
+    )  # fmt: skip

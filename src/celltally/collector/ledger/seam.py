@@ -8,13 +8,18 @@ from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from celltally.collector.ledger.batch import Batch
+from celltally.collector.ledger.departures import Departed
 from celltally.collector.ledger.quarantine import Item
 from celltally.collector.ledger.subject import Subject
+from celltally.collector.ledger.unknown import Unknown
 from celltally.records.record_type import Amount
 from celltally.settings import Settings
 from celltally.storage.database import Database
 
 Arrival = Any  # One message, as its own intake has read it. Nothing else looks inside.
+
+# What `Intake.replay` says of an item whose sender may have had it billed in another form since.
+CANNOT_TELL = "it was refused, and whether it was sent again and billed can no longer be told"
 
 
 class Outcome(NamedTuple):
@@ -32,6 +37,7 @@ class Unsettled(NamedTuple):
     node: str
     since: int
     amounts: dict[str, Amount]  # By record type's name.
+    opened: int | None = None  # An open record's opening time, by its node's clock.
 
 
 class Intake(ABC):
@@ -65,6 +71,29 @@ class Intake(ABC):
     @abstractmethod
     def replay(self, batch: Batch, item: Item) -> str:
         """Bill a quarantined item on the operator's word. Returns why not, if it still cannot be."""
+
+    @abstractmethod
+    def recover(self, batch: Batch, records: list[Departed], now: int) -> None:
+        """Learn of records that left at `batch.now`, and that the store never saw finished.
+
+        Their repeats must be known from now on. What they were made from must be open or held no
+        longer: take it off the books, or finish it into records, which the ledger then compares.
+        """
+
+    def keys(self, record: Departed) -> set[bytes]:
+        """What went into a record. Two records that share one of these may bill the same usage."""
+        return {record.source + record.part.to_bytes(4)}
+
+    def key_of(self, item: Item) -> bytes:
+        """The key that `keys` would have for a quarantined item, had it been billed."""
+        return item.digest
+
+    def cancel(self, batch: Batch, digest: bytes) -> None:  # noqa: B027 (most hold nothing)
+        """Give up again something held, which this intake once put into `batch.given_up`."""
+
+    @abstractmethod
+    def doubt(self, batch: Batch, unknown: Unknown) -> None:
+        """Finish all that is open or held and may be among `unknown`. The ledger quarantines it."""
 
     @abstractmethod
     def unsettled(self, database: Database) -> Iterator[Unsettled]:

@@ -1,18 +1,22 @@
 """Finished records that have not left the ledger yet."""
 
 from collections.abc import Iterator, Sequence
+from hashlib import sha256
 from typing import NamedTuple
 
-from celltally.collector.ledger import books
+from msgspec import msgpack
+
+from celltally.collector.ledger import books, departures, in_packets, quarantine
 from celltally.collector.ledger.books import Books
+from celltally.collector.ledger.departures import Booked, Departed, Departure
+from celltally.collector.ledger.quarantine import Item, Kind
 from celltally.records.catalogue import BY_NUMBER
 from celltally.records.record_type import Amount
 from celltally.storage.database import Database, Row, scan
 from celltally.wire.release import Release
 
-# `inputs` counts the requests that a record settles in the books. `source` is the session or the
-# packet that it came from, and `part` its place among that one's records.
-_WRITTEN = "time, stream, edition, interface, node, record_type, inputs, source, part, record"
+FINISHED = "finished"  # The form of a quarantined item that is one of these.
+
 _PAGE = 256
 _IN_RANGE = "id BETWEEN ? AND ? AND stream = ? AND edition = ?"
 
@@ -30,12 +34,36 @@ class Waiting(NamedTuple):
 
     def measure(self) -> tuple[str, Amount]:
         """The name of its type in the books, and what it holds."""
-        amount = Amount(self.inputs)
-        record_type = BY_NUMBER.get(self.record_type)
-        if record_type is None:
-            return "", amount
-        record_type.measure(self.record, amount)
-        return record_type.name, amount
+        return measure(self.record_type, self.inputs, self.record)
+
+
+class Whole(NamedTuple):
+    """One finished record, with all that is stored of it. `Departed` explains most of the names."""
+
+    id: int
+    time: int
+    stream: str
+    edition: int
+    interface: str
+    node: str
+    record_type: int
+    inputs: int  # The requests that it settles in the books.
+    source: bytes
+    part: int
+    record: bytes
+    memo: bytes
+    recorder: bytes
+    number: int
+
+    def booked(self) -> Booked:
+        name, amount = measure(self.record_type, self.inputs, self.record)
+        return Booked(self.interface, self.node, name, books.dump_amount(amount))
+
+    def departed(self) -> Departed:
+        return Departed(
+            self.id, self.interface, self.node, self.source, self.part, self.memo, self.recorder,
+            self.number, identity(self.source, self.part, self.record),
+        )  # fmt: skip
 
 
 class Range(NamedTuple):
@@ -48,6 +76,22 @@ class Range(NamedTuple):
 
 
 _COLUMNS = ", ".join(Waiting._fields)
+_WRITTEN = ", ".join(Whole._fields[1:])
+
+
+def identity(source: bytes, part: int, record: bytes) -> bytes:
+    """What tells a record from all others, even those with the same octets. It is stored."""
+    return sha256(b"%d %d %b%b" % (part, len(source), source, record)).digest()[:16]
+
+
+def measure(number: int, inputs: int, record: bytes) -> tuple[str, Amount]:
+    """The name in the books of a record with this recordType, and what it holds."""
+    amount = Amount(inputs)
+    record_type = BY_NUMBER.get(number)
+    if record_type is None:
+        return "", amount
+    record_type.measure(record, amount)
+    return record_type.name, amount
 
 
 def add(database: Database, rows: Sequence[Row]) -> None:
@@ -93,11 +137,91 @@ def remove(database: Database, records: Range) -> None:
     database.run(f"DELETE FROM waiting WHERE {_IN_RANGE}", *records)
 
 
-def hand_over(database: Database, records: Sequence[Waiting], now: int) -> None:
-    """Book records that leave in no file as filed, within the caller's transaction."""
-    changes = Books(database)
-    for record in records:
-        name, amount = record.measure()
-        changes.account(now, record.interface, record.node, name).post(books.FILED, amount)
-    database.run_in("DELETE FROM waiting WHERE id IN (...)", [record.id for record in records])
+def find(database: Database, ids: Sequence[int]) -> list[Whole]:
+    rows = database.run_in(f"SELECT id, {_WRITTEN} FROM waiting WHERE id IN (...)", ids)
+    return sorted(map(Whole._make, rows))
+
+
+def hand_over(
+    database: Database, records: Sequence[Waiting], now: int, to: str, packet: bytes | None = None
+) -> None:
+    """Book records that leave in no file as filed, within the caller's transaction.
+
+    `packet` is the content of the Ga packet that takes them, if one does.
+    """
+    wholes = _take(database, records)
+    if not wholes:
+        return
+    changes, amounts = Books(database), summed([whole.booked() for whole in wholes])
+    for interface, node, name, amount in amounts:
+        for outcome in (books.FILED, books.SENT):
+            changes.account(now, interface, node, name).post(outcome, books.load_amount(amount))
     changes.save(now)
+    departures.add(database, Departure(now, [whole.departed() for whole in wholes], amounts, to=to))
+    if packet is not None:
+        in_packets.add(database, wholes[-1].id, now, packet, amounts)
+
+
+def summed(amounts: Sequence[Booked]) -> list[Booked]:
+    """One for each account."""
+    totals: dict[tuple[str, str, str], Amount] = {}
+    for booked in amounts:
+        totals.setdefault(booked[:3], Amount()).add(books.load_amount(booked.amount))
+    return [Booked(*name, books.dump_amount(total)) for name, total in totals.items()]
+
+
+def set_aside(database: Database, records: Sequence[Waiting], reason: str, now: int) -> None:
+    """Move records that the output cannot take into quarantine, within the caller's transaction."""
+    quarantine_all(database, _take(database, records), Kind.MALFORMED, reason, now)
+
+
+def quarantine_all(
+    database: Database, wholes: Sequence[Whole], kind: Kind, reason: str, now: int
+) -> None:
+    """Keep records that are no longer in the table. `from_quarantine` is the way back."""
+    changes = Books(database)
+    for whole in wholes:
+        name, amount = measure(whole.record_type, whole.inputs, whole.record)
+        account = changes.account(whole.time, whole.interface, whole.node, name)
+        account.post(books.ACCEPTED, amount, -1)
+        account.post(books.QUARANTINED, amount)
+        digest = whole.departed().identity
+        while quarantine.known(database, [digest]):  # It has been here before.
+            digest += b"'"
+        item = Item(
+            digest, whole.time, whole.interface, FINISHED, whole.node, whole.node, name, amount,
+            kind, reason, whole.record, msgpack.encode(whole._replace(record=b"")),
+        )  # fmt: skip
+        quarantine.add(database, [item])
+    changes.save(now)
+
+
+def from_quarantine(item: Item) -> Whole:
+    return msgpack.decode(item.origin, type=Whole)._replace(record=item.raw)
+
+
+def take_all(database: Database) -> list[Whole]:
+    """Empty the table, for a recovery, which ends with `put_back`."""
+    wholes = [*map(Whole._make, scan(database, "waiting", f"id, {_WRITTEN}", 0))]
+    if wholes:
+        database.run("DELETE FROM waiting")
+    return wholes
+
+
+def put_back(database: Database, wholes: Sequence[Whole], last_id: int) -> None:
+    """Billing knows a record by its id, so none up to `last_id` is given again."""
+    database.insert(f"INSERT INTO waiting (id, {_WRITTEN}) VALUES (...)", wholes)
+    if database.collector_id:
+        sequence = "pg_get_serial_sequence('waiting', 'id')"
+        database.run(f"SELECT setval({sequence}, greatest(nextval({sequence}), ?))", last_id)
+    elif database.run("SELECT 1 FROM sqlite_sequence WHERE name = 'waiting'"):
+        database.run("UPDATE sqlite_sequence SET seq = max(seq, ?) WHERE name = 'waiting'", last_id)
+    else:
+        database.run("INSERT INTO sqlite_sequence VALUES ('waiting', ?)", last_id)
+
+
+def _take(database: Database, records: Sequence[Waiting]) -> list[Whole]:
+    ids = [record.id for record in records]
+    wholes = find(database, ids)
+    database.run_in("DELETE FROM waiting WHERE id IN (...)", ids)
+    return wholes

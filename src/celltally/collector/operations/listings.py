@@ -5,6 +5,7 @@ from typing import Any
 from celltally.collector.intake.packets import Held
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.ledger.quarantine import Item
+from celltally.records import values
 from celltally.text import rfc3339
 
 
@@ -32,4 +33,6 @@ def held_listing(packet: Held) -> dict[str, Any]:
 
 
 def decoded(ledger: Ledger, item: Item) -> dict[str, Any]:
+    if item.origin:  # A finished record, whichever intake it came by.
+        return listing(item) | {"message": values.decode(item.raw)}
     return listing(item) | {"message": ledger.intakes[item.interface].show(item)}

@@ -1,8 +1,10 @@
 """Moving a ledger from SQLite into PostgreSQL."""
 
+from collections import defaultdict
+
 from celltally.collector.ledger import books, meta
-from celltally.errors import UsageError
-from celltally.storage.database import Database
+from celltally.errors import StorageError, UsageError
+from celltally.storage.database import Database, Row
 
 _PAGE = 5000
 
@@ -22,6 +24,9 @@ def migrate(source: Database, target: Database) -> dict[str, int]:
             return {}
         target.run("SET LOCAL idle_in_transaction_session_timeout = '10min'")
         counts = {table: _copy(source, target, table) for table in source.tables()}
+        for table, count in counts.items():
+            if target.run(f"SELECT count(*) FROM {table}") != [(count,)]:
+                raise StorageError(target.place, f"{table} did not arrive whole", "run it again")
         target.run("DELETE FROM meta WHERE name = 'moved_to'")
         for table in ("requests", "packets", "files", "quarantine"):
             target.run(f"SELECT setval({_sequence(table)}, max(id)) FROM {table}")
@@ -44,8 +49,18 @@ def _copy(source: Database, target: Database, table: str) -> int:
     count = 0
     rows = source.run(f"SELECT * FROM {table} ORDER BY {order} LIMIT {_PAGE}")
     while rows:
-        target.insert(f"INSERT INTO {table} VALUES (...)", rows)
+        _insert(target, table, [name for name, _ in columns], rows)
         count += len(rows)
         sql = f"SELECT * FROM {table} WHERE ({order}) > ({marks}) ORDER BY {order} LIMIT {_PAGE}"
         rows = source.run(sql, *(rows[-1][place] for place in places))
     return count
+
+
+def _insert(target: Database, table: str, names: list[str], rows: list[Row]) -> None:
+    """Columns with NULL are left out, since nothing else would tell PostgreSQL their type."""
+    alike: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        present = {name: value for name, value in zip(names, row, strict=True) if value is not None}
+        alike[", ".join(present)].append(tuple(present.values()))
+    for columns, values in alike.items():
+        target.insert(f"INSERT INTO {table} ({columns}) VALUES (...)", values)

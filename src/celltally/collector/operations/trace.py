@@ -113,7 +113,8 @@ def _open(session_id: bytes, session: Session) -> dict[str, Any]:
 
 def _unbilled(ledger: Ledger, subject: Subject) -> Iterator[dict[str, Any]]:
     for item in quarantine.kept(ledger.database):
-        if ledger.intakes[item.interface].concerns(item.raw, subject):
+        intake = ledger.intakes[item.interface]
+        if subject.may_be_in(item.raw) if item.origin else intake.concerns(item.raw, subject):
             yield {
                 "state": "quarantined",
                 "id": item.id,

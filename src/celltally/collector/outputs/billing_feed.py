@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from celltally.collector.ledger import meta, waiting_records
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.outputs.receipts import Receipts
 from celltally.errors import StorageError, UsageError
 from celltally.records import values
-from celltally.storage.database import Database
 from celltally.storage.filesystem import FileSystem
 
 Take = Callable[[list[dict[str, Any]]], object]
@@ -19,17 +20,17 @@ Take = Callable[[list[dict[str, Any]]], object]
 _BATCH = 500
 
 
-def feed(database: Database, take: Take, now: int) -> int:
+def feed(ledger: Ledger, take: Take, now: int, fs: FileSystem | None = None) -> int:
     """Hand every waiting record over, and return how many. Only one feed may run at a time.
 
     A record leaves the ledger after `take` returns. So a crash between the two hands it over again,
     under the same `_id`.
     """
-    ledger, count = meta.ledger_id(database), 0
+    database, receipts = ledger.database, Receipts(ledger.database, ledger.settings, fs)
+    ledger_id, count = meta.ledger_id(database), 0
     while batch := [waiting for _, waiting in waiting_records.oldest(database, _BATCH)]:
-        take([{"_id": f"{ledger}-{w.id}", **values.decode(w.record)} for w in batch])
-        with database.transaction():
-            waiting_records.hand_over(database, batch, now)
+        with receipts.handing_over(batch, now):
+            take([{"_id": f"{ledger_id}-{w.id}", **values.decode(w.record)} for w in batch])
         count += len(batch)
     return count
 

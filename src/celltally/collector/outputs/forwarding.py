@@ -1,23 +1,29 @@
 """The ledger as the outbox of a Ga sender, for a collector that forwards its records to a CGF."""
 
 from celltally.collector.ledger import meta, waiting_records
+from celltally.collector.ledger.ledger import Ledger
+from celltally.collector.outputs.receipts import Receipts
 from celltally.senders.ga_outbox import MOST_RECORDS, GaOutbox, in_packets
-from celltally.storage.database import Database
+from celltally.storage.filesystem import FileSystem
 from celltally.wire.gtp_prime import DataRecordPacket, pack_records
 
 
 class LedgerOutbox(GaOutbox):
-    """Forwards a ledger's finished records. They count as filed once they are in a packet."""
+    """Forwards a ledger's finished records. They count as filed once their CGF has answered."""
 
-    def __init__(self, database: Database) -> None:
-        super().__init__(database, int(meta.ledger_id(database), 16))
+    def __init__(self, ledger: Ledger, fs: FileSystem | None = None) -> None:
+        super().__init__(ledger.database, int(meta.ledger_id(ledger.database), 16))
+        self._receipts = Receipts(ledger.database, ledger.settings, fs)
+
+    def committed(self, now: float) -> None:
+        self._receipts.write_outbox(int(now))
 
     def next_records(self, now: float) -> DataRecordPacket | None:
         rows = waiting_records.oldest(self.database, MOST_RECORDS)
         packet = next(pack_records((release, waiting.record) for release, waiting in rows), None)
         if packet is not None:
             packed = [waiting for _, waiting in rows[: len(packet.records)]]
-            waiting_records.hand_over(self.database, packed, int(now))
+            waiting_records.hand_over(self.database, packed, int(now), "cgf", packet.encode())
         return packet
 
     def count_queued(self) -> int:

@@ -7,6 +7,10 @@ is durable: the records stay in the store until their file is ready.
 
 from __future__ import annotations
 
+from typing import Final
+
+from celltally.collector.ledger.departures import Departed
+from celltally.collector.ledger.waiting_records import identity
 from celltally.records import catalogue
 from celltally.records.record_type import Amount
 from celltally.settings import Settings
@@ -14,6 +18,8 @@ from celltally.storage.database import Row
 from celltally.wire import cdr_file
 from celltally.wire.cdr_file import CDR_HEADER_SIZE, HEADER_SIZE, Closure
 from celltally.wire.release import Release
+
+_CLOCK_SLACK: Final = 60  # Seconds. A file that opened further ahead has no age to go by.
 
 
 class OpenFile:
@@ -25,7 +31,7 @@ class OpenFile:
         self.first_id = self.last_id = first_id
         self.opened = self.appended = opened
         self.size = HEADER_SIZE  # At most.
-        self.links: list[tuple[bytes, int]] = []  # Each record's source and part.
+        self.departed: list[Departed] = []
         self.amounts: dict[tuple[str, str, int], Amount] = {}  # By interface, node and recordType.
         self._release = Release.of_edition(edition)
         self._header_tails: dict[int, bytes] = {}
@@ -72,7 +78,10 @@ class OpenFiles:
         """Take rows of `waiting_records.pages_after`, in order. Returns the files that they fill."""
         full: list[tuple[OpenFile, Closure]] = []
         for row in rows:
-            id, time, stream, edition, interface, node, number, inputs, source, part, record = row
+            (
+                id, time, stream, edition, interface, node, number, inputs, source, part, record,
+                memo, recorder, sequence,
+            ) = row  # fmt: skip
             open_file = self.open.get((stream, edition))
             if (
                 open_file is not None
@@ -87,11 +96,14 @@ class OpenFiles:
                 amount = open_file.amounts[interface, node, number] = Amount()
             amount.count += inputs
             open_file.add(number, record, amount)
-            open_file.links.append((source, part))
+            digest = identity(source, part, record)
+            open_file.departed.append(
+                Departed(id, interface, node, source, part, memo, recorder, sequence, digest)
+            )
             open_file.appended = time
             open_file.last_id = self.last_id = id
             self._editions[stream, interface, node] = edition
-            if len(open_file.links) >= self._record_limit:
+            if len(open_file.departed) >= self._record_limit:
                 full.append(self._close(open_file, Closure.COUNT_LIMIT))
             elif open_file.size >= self._size_limit:
                 full.append(self._close(open_file, Closure.SIZE_LIMIT))
@@ -103,7 +115,7 @@ class OpenFiles:
         for open_file in list(self.open.values()):
             if self._is_superseded(open_file):
                 due.append(self._close(open_file, Closure.RELEASE_CHANGE))
-            elif now - open_file.opened >= self._age_limit:
+            elif not -_CLOCK_SLACK < now - open_file.opened < self._age_limit:
                 due.append(self._close(open_file, Closure.OPEN_TIME_LIMIT))
             elif flush is not None:
                 due.append(self._close(open_file, flush))

@@ -1,27 +1,30 @@
 """Turns finished records into files that each appear once, whole.
 
-A file is staged and synced, committed as "ready", and then renamed. After that commit, a staged
-name that is present means unpublished and one that is absent means published. Billing may have
-taken the file already, so it is never built again.
+A file is staged and synced, committed as "ready", given its receipt, and then renamed. After that
+commit, a staged name that is present means unpublished and one that is absent means published.
+Billing may have taken the file already, so it is never built again.
 """
 
 import logging
 import secrets
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
 
-from celltally.collector.ledger import files, meta, waiting_records
+from celltally.collector.ledger import departures, files, meta, waiting_records
 from celltally.collector.ledger.files import File
 from celltally.collector.ledger.waiting_records import Range
 from celltally.collector.outputs.folders import Folders
 from celltally.collector.outputs.open_files import OpenFile, OpenFiles
+from celltally.collector.outputs.receipts import Receipts
 from celltally.errors import StorageError
 from celltally.settings import Settings
 from celltally.storage.database import Database
 from celltally.storage.filesystem import FileSystem
 from celltally.text import counted
+from celltally.toolbox.usage.spans import span_of
 from celltally.wire import cdr_file
 from celltally.wire.cdr_file import Closure
 
@@ -41,14 +44,19 @@ class Publisher:
         self._fs = fs or FileSystem()
         self._data = self._fs.resolve(settings.data)
         self._out, self._archive = Folders.of(self._data)
-        self._owner = meta.owner(database)
+        self._receipts = Receipts(database, settings, self._fs)
         self._open_files: OpenFiles | None = (
             None  # Kept between calls, so that a record is read once.
         )
 
+    @cached_property
+    def _owner(self) -> str:
+        return meta.owner(self._database)
+
     def publish(self, now: int, flush: Closure | None = None) -> list[Path]:
         """Publish the files that are due. With `flush`, the rest too, for that reason."""
         try:
+            departures.require_all_caught_up(self._database)
             ready = [file for file in files.ready(self._database) if self._is_ours(file, now)]
             published = [self._finish(file) for file in ready]
             while True:
@@ -92,7 +100,7 @@ class Publisher:
             stream=open_file.stream,
             sequence=sequence,
             name=self._free_name(open_file.stream, sequence, now),
-            records=len(open_file.links),
+            records=len(open_file.departed),
             size=len(content),
             sha256=sha256(content).digest(),
             staged=self._write(self._out, content),
@@ -100,7 +108,8 @@ class Publisher:
             owner=self._owner,
         )
         records = Range(open_file.first_id, open_file.last_id, open_file.stream, open_file.edition)
-        files.mark_ready(self._database, file, records, open_file.links, open_file.amounts)
+        departed, amounts = open_file.departed, open_file.amounts
+        files.mark_ready(self._database, file, records, departed, amounts, span_of(content))
         return file
 
     def _free_name(self, stream: str, sequence: int, now: int) -> str:
@@ -119,6 +128,7 @@ class Publisher:
         return str(path.relative_to(self._data) if path.is_relative_to(self._data) else path)
 
     def _finish(self, file: File) -> Path:
+        self._receipts.write()
         for staged, top in ((file.staged_copy, self._archive), (file.staged, self._out)):
             source, folder = self._data / staged, self._folder(self._folder(top) / file.stream)
             # Listing fails if the staging folder is away, and then absence proves nothing.

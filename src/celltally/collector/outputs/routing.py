@@ -11,6 +11,7 @@ from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs import billing_feed
 from celltally.collector.outputs.forwarding import LedgerOutbox
 from celltally.collector.outputs.publisher import Publisher
+from celltally.collector.outputs.recovery import Recoverer
 from celltally.errors import StorageError
 from celltally.senders.ga_outbox import in_packets
 from celltally.senders.ga_worker import GaWorker
@@ -48,15 +49,18 @@ class Outlet:
         self._ledger = ledger
         self._fs = fs
         self._publisher = Publisher(ledger.database, ledger.settings, fs)
+        self._recoverer = Recoverer(ledger, fs)
 
     def publish(self, now: int, flush: Closure | None = None) -> list[Path]:
         """Returns the new CDR files."""
         settings = self._ledger.settings
-        if settings.output.cgf:
-            return []
         with _locked(settings.data / "publisher.lock", wait=True):
+            if self._recoverer.keep_up(now):  # The waiting records are not as they were read.
+                self._publisher = Publisher(self._ledger.database, settings, self._fs)
+            if settings.output.cgf:
+                return []
             if take := _taker(settings, self._fs):
-                billing_feed.feed(self._ledger.database, take, now)
+                billing_feed.feed(self._ledger, take, now, self._fs)
                 return []
             return self._publisher.publish(now, flush)
 
@@ -72,7 +76,7 @@ def forward(ledger: Ledger, timeout: float) -> int:
     """
     if not ledger.settings.output.cgf:
         return 0
-    outbox, end = LedgerOutbox(ledger.database), time.monotonic() + timeout
+    outbox, end = LedgerOutbox(ledger), time.monotonic() + timeout
     with ExitStack() as stack:
         with suppress(BlockingIOError):
             stack.enter_context(_forwarding(ledger, wait=False))
@@ -91,7 +95,7 @@ def _taker(settings: Settings, fs: FileSystem | None = None) -> billing_feed.Tak
 def _forwarding(ledger: Ledger, wait: bool) -> Iterator[None]:
     to = ledger.settings.output
     with _locked(ledger.settings.data / "forwarder.lock", wait):
-        outbox = LedgerOutbox(ledger.database)
+        outbox = LedgerOutbox(ledger)
         with GaWorker(outbox, to.cgf, to.cgf_source, to.cgf_window, to.cgf_timeout, _POLL):
             yield
 
