@@ -7,44 +7,14 @@ from diameter.message import Message
 
 from celltally.wire import capture, diameter, pcap
 from support.checkers import CORPUS, needs_corpus, tshark, values_in
+from support.credit_control import INITIAL, TERMINATION, UPDATE, ccr, usage, used
 from support.live import RfPeer, run
 from support.requests import (
-    IMSI,
-    T0,
     capabilities,
     ietf,
-    message,
-    raw,
     result,
-    subscription,
     tgpp,
-    time,
 )
-
-INITIAL, UPDATE, TERMINATION = 1, 2, 3
-
-
-def ccr(kind, number, *controls, context="32251@3gpp.org", several_services=1):
-    """As Open5GS sends it: the subscriber at the top, and no Node-Functionality."""
-    ps = tgpp(874, raw(2, b"\0\0\0\7"), tgpp(1227, "10.45.0.2"), tgpp(1228, "127.0.0.3"),
-              tgpp(847, "127.0.0.4"), ietf(30, "internet"), tgpp(18, "00101"))  # fmt: skip
-    head = [ietf(263, "smf;1;app_gy"), ietf(264, b"smf.localdomain"), ietf(296, b"localdomain"),
-            ietf(283, b"localdomain"), ietf(258, 4), ietf(461, context), ietf(416, kind),
-            ietf(415, number), time(55, T0 + 60 * number, 0), subscription(1, IMSI),
-            ietf(436, 0), ietf(455, several_services)]  # fmt: skip
-    return message([*head, *(ietf(456, *control) for control in controls), tgpp(873, ps)], 272, 4)
-
-
-def used(uplink, downlink, *more):
-    return ietf(446, ietf(412, uplink), ietf(414, downlink), *more)
-
-
-def usage(record):
-    return [
-        (c["ratingGroup"], c["datavolumeFBCUplink"], c["datavolumeFBCDownlink"])
-        for c in record["listOfServiceData"]
-    ]
-
 
 OPEN5GS = [
     ccr(INITIAL, 0, [ietf(437), used(0, 0, ietf(420, 0))]),

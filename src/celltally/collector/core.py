@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
+from celltally.collector.intake import periods
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.ledger.seam import Arrival, Outcome
 from celltally.collector.outputs.routing import Outlet
@@ -36,6 +37,7 @@ class Collector:
     def __init__(self, ledger: Ledger, fs: FileSystem | None = None) -> None:
         self.ledger = ledger
         self._outlet = Outlet(ledger, fs)
+        self._period_ended = False  # Its records are then published without waiting.
 
     def read(self, parcel: Parcel, now: int) -> Parcel:
         """Read a parcel's messages. This needs no store, so it may run during a commit."""
@@ -62,11 +64,17 @@ class Collector:
         return failure
 
     def tick(self, now: int) -> bool:
-        """Take one step of timers and pruning. Returns whether there is more to do."""
-        return self.ledger.tick(now)
+        """Take one step of timers, pruning and the daily close. Returns whether there is more."""
+        has_more = self.ledger.tick(now)
+        progress = periods.close_when_due(self.ledger, now)
+        if progress is periods.Progress.FINISHED:
+            self._period_ended = True
+        return has_more or progress is periods.Progress.UNDER_WAY
 
     def publish(self, now: int, flush: Closure | None = None) -> list[Path]:
         """Send on the finished records that are due; with `flush`, all. Returns the new files."""
+        if self._period_ended:
+            self._period_ended, flush = False, Closure.MANUAL if flush is None else flush
         return self._outlet.publish(now, flush)
 
     def _take(

@@ -5,18 +5,23 @@ from __future__ import annotations
 
 from typing import Final
 
-from celltally.errors import Malformed
+from celltally.errors import Malformed, Refusal
 from celltally.records import schema
 from celltally.records.schema import Bind, ExtensionValue, Field, ListOf, Structure
 from celltally.records.telecom_types import time_stamp
 from celltally.records.types import Type
-from celltally.wire import ber, diameter
+from celltally.wire import avps, ber, diameter
 from celltally.wire.diameter import Avp, Avps
 
 EXTENSION_VERSION: Final = 1
 
 _ALWAYS_NEW: Final = schema.VITAL | schema.IDENTITY | schema.CLOCK
+_NEEDED: Final = schema.REQUIRED | schema.MANDATORY
+_HOLDS_THE_BILL: Final = schema.VITAL | schema.MANDATORY | schema.APPENDED
 _MEMO_SIZE: Final = 256  # Entries for each binding, and octets for each entry.
+
+# For a required time that its group has no AVP for.
+REQUEST_TIME: Final = Bind(avps.EVENT_TIMESTAMP, note="of the request")
 
 
 class Extensions(ListOf):
@@ -44,6 +49,7 @@ class Binder:
         self.latest = 0  # The latest CLOCK field.
         self.warnings: list[str] = []
         self.excused: Avp | None = None  # A MANDATORY AVP that this request's form cannot have.
+        self.forgives_damage = False  # Whether a damaged group that holds no usage only warns.
 
     def record(self, structure: Structure, request: Avps) -> dict[int, bytes]:
         """Content by tag. Blanks are left to the CDF, as a later request may yet fill them."""
@@ -55,6 +61,8 @@ class Binder:
             assert bind is not None
             if bind.scope is not path:
                 path, scope = bind.scope, _descend(request, bind.scope)
+            if _is_plainly_absent(field, bind, scope):
+                continue
             content = self._field(field, bind, request, scope)
             if content is not None:
                 contents[field.tag] = content
@@ -65,8 +73,13 @@ class Binder:
         for field in structure.bound:
             bind = field.bind
             assert bind is not None
-            content = self._field(field, bind, group, _descend(group, bind.scope))
-            if content is None and field.traits & schema.REQUIRED:
+            scope = _descend(group, bind.scope) if bind.scope else group
+            if _is_plainly_absent(field, bind, scope):
+                continue
+            content = self._field(field, bind, group, scope)
+            if bind is REQUEST_TIME:
+                content = time_stamp(self.time)
+            elif content is None and field.traits & schema.REQUIRED:
                 self.warnings.append(f"{field.name} was not sent")
                 content = (
                     time_stamp(self.time) if field.traits & schema.CLOCK else field.type.blank()
@@ -81,6 +94,10 @@ class Binder:
                 content = self._content(field, bind, scope)
                 if content is not None:
                     return content
+            except Refusal:
+                if not self.forgives_damage or field.traits & _HOLDS_THE_BILL:
+                    raise
+                self.warnings.append(f"{bind.avp.name} is damaged, and was left out")
             except Malformed as error:
                 if field.traits & (schema.VITAL | schema.MANDATORY):
                     raise bind.avp.invalid(scope.get(bind.avp) or b"", str(error)) from None
@@ -153,6 +170,13 @@ class Binder:
         if isinstance(type, Structure):
             return self._members(type, diameter.members(data))
         return type.from_avp(data)
+
+
+def _is_plainly_absent(field: Field, bind: Bind, scope: Avps | None) -> bool:
+    """Most bound AVPs are not in a request, and most of those need no further look."""
+    if scope is not None and bind.avp.key in scope.first:
+        return False
+    return bind.otherwise is None and bind.default is None and not field.traits & _NEEDED
 
 
 def _descend(group: Avps, path: list[Avp]) -> Avps | None:

@@ -6,13 +6,14 @@ from __future__ import annotations
 from typing import Final
 
 from celltally.errors import Malformed
-from celltally.records.telecom_types import IMEI, IMSI, MSISDN, PDP_ADDRESS
-from celltally.records.types import GRAPHIC, Bits, Text, read_integer
+from celltally.records.telecom_types import IMEI, IMSI, IP_ADDRESS, MSISDN, PDP_ADDRESS
+from celltally.records.types import GRAPHIC, UTF8, Bits, Text, read_integer
 from celltally.wire import avps, ber, diameter
-from celltally.wire.diameter import Avps
+from celltally.wire.diameter import Avp, Avps
 
 END_USER_E164: Final = 0
 END_USER_IMSI: Final = 1
+END_USER_NAI: Final = 3
 
 # 3GPP-User-Location-Info starts with a type (TS 29.061 16.4.7.2), the CDR field with flags
 # (TS 29.274 8.21). What follows is the same.
@@ -35,6 +36,66 @@ class Lookup:
 
 def renumber(numbers: dict[int, int]) -> Lookup:
     return Lookup({avp: ber.integer(cdr) for avp, cdr in numbers.items()})
+
+
+# For flags that are left out unless they are set: a NULL, and a BOOLEAN.
+PRESENT_IF_SET: Final = Lookup({1: b""})
+TRUE_IF_SET: Final = Lookup({1: b"\xff"})
+
+
+class DualStack:
+    """The binding of a node's address, which the node may give in both families, in either order.
+
+    Given both, the usual field holds IPv4, and IPv6 has its own (TS 32.298 5.1.2.2.38, .66, .68).
+    """
+
+    def __init__(self, avp: Avp) -> None:
+        self.avp = avp
+
+    def usual(self, group: Avps) -> bytes | None:
+        data = group.get(self.avp)
+        if data is None:
+            return None
+        if self.avp.key in group.repeated:
+            data = (_of_size(group.all(self.avp), 4) or [data])[0]
+        return IP_ADDRESS.from_avp(data)
+
+    def ipv6(self, group: Avps) -> bytes | None:
+        addresses = group.repeated.get(self.avp.key)
+        if addresses is None or not _is_dual(addresses):
+            return None
+        return IP_ADDRESS.from_avp(_of_size(addresses, 16)[0])
+
+
+def serving_nodes(group: Avps) -> bytes | None:
+    addresses = group.all(avps.SGSN_ADDRESS)
+    return _addresses(_of_size(addresses, 4) if _are_dual_nodes(group) else addresses)
+
+
+def serving_nodes_ipv6(group: Avps) -> bytes | None:
+    if not _are_dual_nodes(group):
+        return None
+    return _addresses(_of_size(group.all(avps.SGSN_ADDRESS), 16))
+
+
+def _are_dual_nodes(group: Avps) -> bool:
+    """Addresses that each have a Serving-Node-Type are those of as many nodes."""
+    addresses = group.repeated.get(avps.SGSN_ADDRESS.key)
+    if addresses is None or len(addresses) <= len(group.all(avps.SERVING_NODE_TYPE)):
+        return False
+    return _is_dual(addresses)
+
+
+def _is_dual(addresses: list[bytes]) -> bool:
+    return 0 < len(_of_size(addresses, 4)) < len(addresses)
+
+
+def _of_size(addresses: list[bytes], size: int) -> list[bytes]:
+    return [data for data in addresses if len(diameter.packed_address(data)) == size]
+
+
+def _addresses(addresses: list[bytes]) -> bytes | None:
+    return b"".join([IP_ADDRESS.from_avp(data) for data in addresses]) or None
 
 
 class ConditionBits:
@@ -71,6 +132,14 @@ def msisdn(group: Avps) -> bytes | None:
     return MSISDN.from_avp(data) if data else None
 
 
+def network_access_identifier(group: Avps) -> bytes | None:
+    """A whole SubscriptionID, of type NAI."""
+    data = subscription(group, END_USER_NAI)
+    if not data:
+        return None
+    return ber.tlv(b"\x80", ber.integer(END_USER_NAI)) + ber.tlv(b"\x81", UTF8.from_avp(data))
+
+
 def recipients(group: Avps) -> bytes | None:
     numbers = [
         MSISDN.untagged(MSISDN.from_avp(identity.get(avps.SUBSCRIPTION_ID_DATA) or b""))
@@ -89,9 +158,11 @@ def content_provider(group: Avps) -> bytes | None:
     return None
 
 
-def imei(data: bytes) -> bytes:
+def imei(data: bytes) -> bytes | None:
     """Fourteen digits and the software version, or the spare digit 0 (TS 29.002 17.7.8)."""
     terminal = diameter.members(data)
+    if terminal.get(avps.IMEI) is None:
+        return None
     return IMEI.encode(
         terminal.text(avps.IMEI)[:14] + (terminal.text(avps.SOFTWARE_VERSION) or "0")
     )
@@ -172,6 +243,18 @@ def allocation_retention_priority(data: bytes) -> bytes:
 def diagnostics(data: bytes) -> bytes:
     """The AVP's number as it is, under the first alternative, gsm0408Cause."""
     return ber.tlv(b"\x80", ber.integer(read_integer(data)))
+
+
+def port(data: bytes) -> bytes:
+    if len(data) != 4 or data[0] or data[1]:
+        raise Malformed("not a port number")
+    return data[2:]
+
+
+def later_pdp_type(data: bytes) -> bytes | None:
+    """A type that pdpPDNType has no value for, such as non-IP."""
+    number = read_integer(data)
+    return ber.integer(number) if number > 3 else None
 
 
 def routing_area_code(data: bytes) -> bytes:

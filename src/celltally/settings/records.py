@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, time, tzinfo
+from datetime import UTC, datetime, time, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from celltally.errors import Malformed
@@ -24,10 +24,12 @@ def time_zone(text: str) -> tzinfo:
     wanted = text.strip().lower()
     if wanted == "utc":
         return UTC
+    if re.fullmatch(r"[+-](0\d|1[0-4]):?(00|15|30|45)", wanted, re.ASCII):
+        return datetime.strptime(wanted, "%z").tzinfo or UTC
     for name in available_timezones():
         if name.lower() == wanted:
             return ZoneInfo(name)
-    raise Malformed("a time zone such as Europe/Paris or UTC")
+    raise Malformed("a time zone such as Europe/Paris, or an offset such as +01:00")
 
 
 # fmt: off

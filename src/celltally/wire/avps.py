@@ -22,7 +22,9 @@ from celltally.wire.diameter import (
 )
 
 IETF: Final = 0
+TGPP2: Final = 5535
 TGPP: Final = 10415
+ETSI: Final = 13019
 
 # RFC 6733, RFC 7155 and RFC 4006
 USER_NAME: Final = Avp("User-Name", 1, IETF, TEXT)
@@ -159,6 +161,111 @@ MONITORING_EVENT_REPORT_NUMBER: Final = Avp(
     "Monitoring-Event-Report-Number", 3923, TGPP, UNSIGNED32
 )
 
+# The rest of PS-Information and its containers: TS 32.299, and what it draws on
+NSAPI: Final = Avp("3GPP-NSAPI", 10, TGPP, OCTETS)
+CAMEL_CHARGING_INFO: Final = Avp("3GPP-CAMEL-Charging-Info", 24, TGPP, OCTETS)
+LOGICAL_ACCESS_ID: Final = Avp("Logical-Access-ID", 302, ETSI, OCTETS)
+PHYSICAL_ACCESS_ID: Final = Avp("Physical-Access-ID", 313, ETSI, TEXT)
+AF_CHARGING_IDENTIFIER: Final = Avp("AF-Charging-Identifier", 505, TGPP, OCTETS)
+FLOW_NUMBER: Final = Avp("Flow-Number", 509, TGPP, UNSIGNED32)
+FLOWS: Final = Avp("Flows", 510, TGPP, GROUPED)
+MEDIA_COMPONENT_NUMBER: Final = Avp("Media-Component-Number", 518, TGPP, UNSIGNED32)
+SPONSOR_IDENTITY: Final = Avp("Sponsor-Identity", 531, TGPP, TEXT)
+APPLICATION_SERVICE_PROVIDER_IDENTITY: Final = Avp(
+    "Application-Service-Provider-Identity", 532, TGPP, TEXT
+)
+EXTENDED_MAX_REQUESTED_BW_DL: Final = Avp("Extended-Max-Requested-BW-DL", 554, TGPP, UNSIGNED32)
+EXTENDED_MAX_REQUESTED_BW_UL: Final = Avp("Extended-Max-Requested-BW-UL", 555, TGPP, UNSIGNED32)
+CALLEE_INFORMATION: Final = Avp("Callee-Information", 565, TGPP, GROUPED)
+PS_FURNISH_CHARGING_INFORMATION: Final = Avp("PS-Furnish-Charging-Information", 865, TGPP, GROUPED)
+PS_FREE_FORMAT_DATA: Final = Avp("PS-Free-Format-Data", 866, TGPP, OCTETS)
+PS_APPEND_FREE_FORMAT_DATA: Final = Avp("PS-Append-Free-Format-Data", 867, TGPP, ENUMERATED)
+TDF_IP_ADDRESS: Final = Avp("TDF-IP-Address", 1091, TGPP, ADDRESS)
+ADC_RULE_BASE_NAME: Final = Avp("ADC-Rule-Base-Name", 1095, TGPP, TEXT)
+AF_CORRELATION_INFORMATION: Final = Avp("AF-Correlation-Information", 1276, TGPP, GROUPED)
+CIVIC_ADDRESS_INFORMATION: Final = Avp("Civic-Address-Information", 1305, TGPP, TEXT)
+WLAN_OPERATOR_ID: Final = Avp("WLAN-Operator-Id", 1306, TGPP, GROUPED)
+WLAN_OPERATOR_NAME: Final = Avp("WLAN-Operator-Name", 1307, TGPP, TEXT)
+WLAN_PLMN_ID: Final = Avp("WLAN-PLMN-Id", 1308, TGPP, TEXT)
+VOLTE_INFORMATION: Final = Avp("VoLTE-Information", 1323, TGPP, GROUPED)
+MEID: Final = Avp("3GPP2-MEID", 1471, TGPP, OCTETS)
+SSID: Final = Avp("SSID", 1524, TGPP, TEXT)
+DYNAMIC_ADDRESS_FLAG_EXTENSION: Final = Avp(
+    "Dynamic-Address-Flag-Extension", 2068, TGPP, ENUMERATED
+)
+IMSI_UNAUTHENTICATED_FLAG: Final = Avp("IMSI-Unauthenticated-Flag", 2308, TGPP, ENUMERATED)
+LOW_PRIORITY_INDICATOR: Final = Avp("Low-Priority-Indicator", 2602, TGPP, ENUMERATED)
+TWAN_USER_LOCATION_INFO: Final = Avp("TWAN-User-Location-Info", 2714, TGPP, GROUPED)
+BSSID: Final = Avp("BSSID", 2716, TGPP, TEXT)
+UE_LOCAL_IP_ADDRESS: Final = Avp("UE-Local-IP-Address", 2805, TGPP, ADDRESS)
+UDP_SOURCE_PORT: Final = Avp("UDP-Source-Port", 2806, TGPP, UNSIGNED32)
+USER_LOCATION_INFO_TIME: Final = Avp("User-Location-Info-Time", 2812, TGPP, TIME)
+RAN_NAS_RELEASE_CAUSE: Final = Avp("RAN-NAS-Release-Cause", 2819, TGPP, OCTETS)
+PRESENCE_REPORTING_AREA_ELEMENTS_LIST: Final = Avp(
+    "Presence-Reporting-Area-Elements-List", 2820, TGPP, OCTETS
+)
+PRESENCE_REPORTING_AREA_IDENTIFIER: Final = Avp(
+    "Presence-Reporting-Area-Identifier", 2821, TGPP, OCTETS
+)
+PRESENCE_REPORTING_AREA_INFORMATION: Final = Avp(
+    "Presence-Reporting-Area-Information", 2822, TGPP, GROUPED
+)
+PRESENCE_REPORTING_AREA_STATUS: Final = Avp(
+    "Presence-Reporting-Area-Status", 2823, TGPP, UNSIGNED32
+)
+FIXED_USER_LOCATION_INFO: Final = Avp("Fixed-User-Location-Info", 2825, TGPP, GROUPED)
+NBIFOM_MODE: Final = Avp("NBIFOM-Mode", 2830, TGPP, ENUMERATED)
+NBIFOM_SUPPORT: Final = Avp("NBIFOM-Support", 2831, TGPP, ENUMERATED)
+ACCESS_AVAILABILITY_CHANGE_REASON: Final = Avp(
+    "Access-Availability-Change-Reason", 2833, TGPP, UNSIGNED32
+)
+TRAFFIC_STEERING_POLICY_IDENTIFIER_DL: Final = Avp(
+    "Traffic-Steering-Policy-Identifier-DL", 2836, TGPP, OCTETS
+)
+TRAFFIC_STEERING_POLICY_IDENTIFIER_UL: Final = Avp(
+    "Traffic-Steering-Policy-Identifier-UL", 2837, TGPP, OCTETS
+)
+TCP_SOURCE_PORT: Final = Avp("TCP-Source-Port", 2843, TGPP, UNSIGNED32)
+EXTENDED_APN_AMBR_DL: Final = Avp("Extended-APN-AMBR-DL", 2848, TGPP, UNSIGNED32)
+EXTENDED_APN_AMBR_UL: Final = Avp("Extended-APN-AMBR-UL", 2849, TGPP, UNSIGNED32)
+EXTENDED_GBR_DL: Final = Avp("Extended-GBR-DL", 2850, TGPP, UNSIGNED32)
+EXTENDED_GBR_UL: Final = Avp("Extended-GBR-UL", 2851, TGPP, UNSIGNED32)
+PRESENCE_REPORTING_AREA_NODE: Final = Avp("Presence-Reporting-Area-Node", 2855, TGPP, UNSIGNED32)
+CN_OPERATOR_SELECTION_ENTITY: Final = Avp("CN-Operator-Selection-Entity", 3421, TGPP, ENUMERATED)
+EPDG_ADDRESS: Final = Avp("ePDG-Address", 3425, TGPP, ADDRESS)
+ENHANCED_DIAGNOSTICS: Final = Avp("Enhanced-Diagnostics", 3901, TGPP, GROUPED)
+TWAG_ADDRESS: Final = Avp("TWAG-Address", 3903, TGPP, ADDRESS)
+UWAN_USER_LOCATION_INFO: Final = Avp("UWAN-User-Location-Info", 3918, TGPP, GROUPED)
+RELATED_CHANGE_CONDITION_INFORMATION: Final = Avp(
+    "Related-Change-Condition-Information", 3925, TGPP, GROUPED
+)
+CP_CIOT_EPS_OPTIMISATION_INDICATOR: Final = Avp(
+    "CP-CIoT-EPS-Optimisation-Indicator", 3930, TGPP, ENUMERATED
+)
+SGI_PTP_TUNNELLING_METHOD: Final = Avp("SGi-PtP-Tunnelling-Method", 3931, TGPP, ENUMERATED)
+UNI_PDU_CP_ONLY_FLAG: Final = Avp("UNI-PDU-CP-Only-Flag", 3932, TGPP, ENUMERATED)
+APN_RATE_CONTROL: Final = Avp("APN-Rate-Control", 3933, TGPP, GROUPED)
+APN_RATE_CONTROL_DOWNLINK: Final = Avp("APN-Rate-Control-Downlink", 3934, TGPP, GROUPED)
+APN_RATE_CONTROL_UPLINK: Final = Avp("APN-Rate-Control-Uplink", 3935, TGPP, GROUPED)
+ADDITIONAL_EXCEPTION_REPORTS: Final = Avp("Additional-Exception-Reports", 3936, TGPP, ENUMERATED)
+RATE_CONTROL_MAX_MESSAGE_SIZE: Final = Avp("Rate-Control-Max-Message-Size", 3937, TGPP, UNSIGNED32)
+RATE_CONTROL_MAX_RATE: Final = Avp("Rate-Control-Max-Rate", 3938, TGPP, UNSIGNED32)
+RATE_CONTROL_TIME_UNIT: Final = Avp("Rate-Control-Time-Unit", 3939, TGPP, UNSIGNED32)
+SCS_AS_ADDRESS: Final = Avp("SCS-AS-Address", 3940, TGPP, GROUPED)
+SCS_ADDRESS: Final = Avp("SCS-Address", 3941, TGPP, ADDRESS)
+SCS_REALM: Final = Avp("SCS-Realm", 3942, TGPP, IDENTITY)
+SERVING_PLMN_RATE_CONTROL: Final = Avp("Serving-PLMN-Rate-Control", 4310, TGPP, GROUPED)
+UPLINK_RATE_LIMIT: Final = Avp("Uplink-Rate-Limit", 4311, TGPP, UNSIGNED32)
+DOWNLINK_RATE_LIMIT: Final = Avp("Downlink-Rate-Limit", 4312, TGPP, UNSIGNED32)
+RRC_CAUSE_COUNTER: Final = Avp("RRC-Cause-Counter", 4318, TGPP, GROUPED)
+COUNTER_VALUE: Final = Avp("Counter-Value", 4319, TGPP, UNSIGNED32)
+RRC_COUNTER_TIMESTAMP: Final = Avp("RRC-Counter-Timestamp", 4320, TGPP, TIME)
+CHARGING_PER_IP_CAN_SESSION_INDICATOR: Final = Avp(
+    "Charging-Per-IP-CAN-Session-Indicator", 4400, TGPP, ENUMERATED
+)
+PS_DATA_OFF_STATUS: Final = Avp("3GPP-PS-Data-Off-Status", 4406, TGPP, ENUMERATED)
+BSID: Final = Avp("3GPP2-BSID", 9010, TGPP2, TEXT)
+
 # TS 29.272 and TS 29.217
 TERMINAL_INFORMATION: Final = Avp("Terminal-Information", 1401, TGPP, GROUPED)
 IMEI: Final = Avp("IMEI", 1402, TGPP, TEXT)
@@ -247,6 +354,16 @@ MULTIPLE_SERVICES_CREDIT_CONTROL: Final = Avp(
     "Multiple-Services-Credit-Control", 456, IETF, GROUPED
 )
 REPORTING_REASON: Final = Avp("3GPP-Reporting-Reason", 872, TGPP, ENUMERATED)
+TERMINATION_CAUSE: Final = Avp("Termination-Cause", 295, IETF, ENUMERATED)
+CC_SERVICE_SPECIFIC_UNITS: Final = Avp("CC-Service-Specific-Units", 417, IETF, UNSIGNED64)
+CC_SESSION_FAILOVER: Final = Avp("CC-Session-Failover", 418, IETF, ENUMERATED)
+CHECK_BALANCE_RESULT: Final = Avp("Check-Balance-Result", 422, IETF, ENUMERATED)
+CREDIT_CONTROL_FAILURE_HANDLING: Final = Avp(
+    "Credit-Control-Failure-Handling", 427, IETF, ENUMERATED
+)
+REQUESTED_ACTION: Final = Avp("Requested-Action", 436, IETF, ENUMERATED)
+TRIGGER_TYPE: Final = Avp("Trigger-Type", 870, TGPP, ENUMERATED)
+TRIGGER: Final = Avp("Trigger", 1264, TGPP, GROUPED)
 
 # IMS: TS 32.299 and TS 29.229
 SERVER_NAME: Final = Avp("Server-Name", 602, TGPP, TEXT)

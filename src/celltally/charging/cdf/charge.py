@@ -54,9 +54,22 @@ class Charge:
         self.amount = Amount(1)
         self.warnings: list[str] = []
 
+        self.online = False  # It asks for credit, so its node reports only what was granted.
+        self.seconds = 0  # Of a call, since its last report.
+        self.used_from = 0  # When its usage began, by the node's clock; 0 if that is not known.
+        # Names a bearer that its device can have only one of. A start that has it ends the
+        # session that had it before. Stored, so it must not change.
+        self.place = b""
+
     def key(self) -> bytes:
         """What a repeat of it has too, within its session."""
         return self.number.to_bytes(4, "big") + self.digest[: KEY_SIZE - 4]
+
+    def date(self, since: dict[bytes, int]) -> None:
+        """If it is online: give its containers their starts, and set `used_from`.
+
+        `since` is its session's note of when each quota was last reported on, and is updated.
+        """
 
     def read_as(self, record_type: RecordType) -> Charge:
         """The same request, read for the record type that its session has."""

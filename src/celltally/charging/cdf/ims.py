@@ -16,6 +16,13 @@ _INCOMPLETE = ims.COMMON.tag_of(schema.LOST_REQUESTS)
 _OPENING_TIME = ims.COMMON.tag_of(means.OPENED)
 _CLOSURE_TIME = ims.COMMON.tag_of(means.CLOSED)
 _CAUSE = ims.COMMON.tag_of(means.CAUSE)
+_DELIVERY_START = ims.COMMON.tag_of(means.USAGE_START)
+_DELIVERY_END = ims.COMMON.tag_of(means.USAGE_END)
+_ONLINE_FLAG = ims.COMMON.by_name["online-charging-flag"].tag
+_SIP_EVENT = [ims.COMMON.by_name[name].tag for name in ("sIP-Method", "event")]
+_FRACTIONS = [
+    ims.COMMON.by_name[f"serviceDelivery{end}TimeStampFraction"].tag for end in ("Start", "End")
+]
 [_EXTENSIONS] = [f.tag for f in ims.COMMON.fields if f.type is common.MANAGEMENT_EXTENSIONS]
 
 _IMS_CAUSE = ims.COMMON.by_tag[_CAUSE].type
@@ -24,6 +31,7 @@ _CAUSES = {  # A session closes its records with the packet domain's causes.
     common.CAUSE_FOR_REC_CLOSING.encode(packet_cause): _IMS_CAUSE.encode(ims_cause)
     for packet_cause, ims_cause in [
         ("abnormalRelease", "managementIntervention"),
+        ("managementIntervention", "managementIntervention"),
         ("timeLimit", "timeLimit"),
         ("maxChangeCond", "serviceChange"),
     ]
@@ -45,6 +53,28 @@ def adapt(contents: dict[int, bytes], kind: int, request: Avps, oid: bytes) -> N
         field = ims_extension.VENDOR_AVPS
         members = field.wrap(field.type.encode(foreign))
         contents[_EXTENSIONS] = common.MANAGEMENT_EXTENSIONS.pack(oid, members)
+
+
+def adapt_online(contents: dict[int, bytes], kind: int, used: bytes) -> None:
+    """Add the extensions that hold a credit-control request's usage, and drop its doubtful fields.
+
+    After its first request, Kamailio sends a dummy method and event, and a time that is years out.
+    """
+    if kind != diameter.START and kind != diameter.EVENT:
+        for tag in [*_SIP_EVENT, *_FROM_STOP]:
+            contents.pop(tag, None)
+    contents[_ONLINE_FLAG] = b""
+    if used:
+        contents[_EXTENSIONS] = contents.get(_EXTENSIONS, b"") + used
+
+
+def finish_online(contents: dict[int, bytes], start: int, seconds: int) -> None:
+    """Make the delivery times span the seconds that were reported for this record."""
+    if seconds:
+        contents[_DELIVERY_START] = time_stamp(start)
+        contents[_DELIVERY_END] = time_stamp(start + seconds)
+        for tag in _FRACTIONS:
+            contents.pop(tag, None)
 
 
 def finish(

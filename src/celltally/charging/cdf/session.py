@@ -7,7 +7,7 @@ from enum import Enum, auto
 from itertools import zip_longest
 from typing import Final
 
-from celltally.charging.cdf import ims
+from celltally.charging.cdf import causes, ims, mobility, online
 from celltally.charging.cdf.charge import (
     EVENT,
     INTERIM,
@@ -18,22 +18,15 @@ from celltally.charging.cdf.charge import (
     Charge,
 )
 from celltally.charging.cdf.draft import MAX_DRAFT_SIZE, Draft, size_of
+from celltally.charging.cdf.periods import Boundaries, boundaries_of
 from celltally.records.record_type import Amount, RecordType
 from celltally.records.telecom_types import time_stamp
 from celltally.settings import Settings
 from celltally.wire import ber
 
-# causeForRecClosing
-NORMAL_RELEASE: Final = b"\x00"
-ABNORMAL_RELEASE: Final = b"\x04"
-VOLUME_LIMIT: Final = b"\x10"
-TIME_LIMIT: Final = b"\x11"
-MAX_CHANGE_CONDITIONS: Final = b"\x13"
-
 NEVER: Final = 1 << 61
 
 _NO_RECORD: Final = -1
-_MAX_NODES_SIZE: Final = 4096
 
 
 class Verdict(Enum):
@@ -54,6 +47,8 @@ class Limits:
         self.containers: int = settings.records.container_limit or NEVER
         self.silence: int = settings.records.silence_limit
         self.key_life: int = settings.retention.duplicates
+        self.boundaries: Boundaries | None = boundaries_of(settings)
+        self.extension_oid: bytes = settings.records.extension_oid
 
 
 class Session:
@@ -90,6 +85,12 @@ class Session:
         self.octets = 0
         self.service_octets = 0
 
+        self.online = False  # These are for credit control. `Charge` explains them.
+        self.since: dict[bytes, int] = {}
+        self.place = b""
+        self.seconds = 0  # These two are of the open record.
+        self.used_from = 0
+
     def is_open(self) -> bool:
         return self.opened != _NO_RECORD
 
@@ -112,7 +113,7 @@ class Session:
         """Whether a charge is new. `spilled` has the keys of its number that are kept elsewhere."""
         if charge.number <= self.highest:
             key = charge.key()
-            alike = [k for k in split_keys(self.keys) + spilled if k.startswith(key[:4])]
+            alike = _keys_numbered(self.keys, key[:4]) + spilled
             if alike:
                 return Verdict.REPEAT if key in alike else Verdict.REUSED_ID
         if (charge.time or charge.resent) and charge.time <= self.horizon:
@@ -134,9 +135,10 @@ class Session:
 
         if self._is_another_bearer(charge):
             if self.is_open():
-                drafts.append(self._close(ABNORMAL_RELEASE, None, final=True))
+                drafts.append(self._close(causes.ABNORMAL_RELEASE, None, final=True))
             self.record_type = charge.record_type
             self.stopped, self.sequence, self.contents = False, 0, {}
+            self.since, self.place = {}, b""
         if self.adds_nothing(charge):
             return drafts
         when = charge.time or now
@@ -145,14 +147,25 @@ class Session:
             if self.stopped or not self.sequence:
                 self.until = when
             self._open(now)
+        if charge.online:
+            self._take_online(charge, limits)
+        moved = None
+        if charge.kind != START:
+            moved = mobility.of(self._type()).change(self.contents, charge.fields)
+        if moved is not None and when < self.until and charge.kind == INTERIM:
+            self._take_from_before_move(charge, moved, limits, now, drafts)
+            return drafts
         self._fill(charge, limits, when, now, drafts)
         self.requests += 1
+        if charge.used_from:
+            self.used_from = min(self.used_from or NEVER, charge.used_from)
+            self.seconds += charge.seconds
 
         if self.stopped or charge.kind == STOP or charge.kind == EVENT:
-            drafts.append(self._close(charge.cause or NORMAL_RELEASE, charge, final=True))
+            drafts.append(self._close(self._final_cause(charge), charge, final=True))
             self.stopped = True
             return drafts
-        cause = self._partial_cause(charge, limits)
+        cause = self._partial_cause(charge, moved, limits)
         if cause is not None:
             drafts.append(self._close(cause, charge, final=False))
             self._open(now)
@@ -177,14 +190,26 @@ class Session:
             return []
         if now >= self.heard + limits.silence:
             return self.abandon(now)
-        draft = self._close(TIME_LIMIT, None, final=False)
-        self._open(now)
-        return [draft]
+        return [self._go_on(causes.TIME_LIMIT, now)]
+
+    def end_period(self, now: int) -> list[Draft]:
+        """Finish the open record if it holds usage. The session goes on."""
+        if not self.is_open() or not self._has_usage():
+            return []
+        if self._type().number in ims.NUMBERS and not self.online:
+            return []  # Such a call has no length until it stops.
+        return [self._go_on(causes.MANAGEMENT_INTERVENTION, now)]
+
+    def give_way(self, start: Charge, now: int) -> list[Draft]:
+        """Another session has started in this one's place, so this one is over if it is older."""
+        if not self.is_open() or self.place != start.place or 0 < start.time < self.latest:
+            return []
+        return self.abandon(now)
 
     def abandon(self, now: int) -> list[Draft]:
         """The node will send no stop. What it has reported is billed."""
         self.heard = now
-        return [self._close(ABNORMAL_RELEASE, None, final=True)]
+        return [self._close(causes.ABNORMAL_RELEASE, None, final=True)]
 
     def _type(self) -> RecordType:
         assert self.record_type is not None
@@ -199,6 +224,32 @@ class Session:
             drafts.append(self._draft(record_type, contents))
         drafts[0].requests = 1
 
+    def _take_online(self, charge: Charge, limits: Limits) -> None:
+        self.online = True
+        self.place = charge.place or self.place
+        charge.date(self.since)
+        if self.taken == 1 and not self.started:
+            online.flag_never_granted(self._type(), self.contents, limits.extension_oid)
+            charge.warnings.append(online.NEVER_GRANTED)
+
+    def _take_from_before_move(
+        self, charge: Charge, cause: bytes, limits: Limits, now: int, drafts: list[Draft]
+    ) -> None:
+        """A late request from where the device used to be gets a record of its own."""
+        if not charge.lists:
+            self.requests += 1
+            return
+        if self._has_usage():
+            drafts.append(self._go_on(cause, now))
+        present, until = dict(self.contents), self.until
+        self.contents.update(mobility.of(self._type()).whereabouts(charge.fields))
+        self.opened = self.until = charge.time or now
+        self._fill(charge, limits, self.until, now, drafts)
+        self.requests += 1
+        drafts.append(self._close(cause, None, final=False))
+        self.contents, self.until = present, until
+        self._open(now)
+
     def _is_another_bearer(self, charge: Charge) -> bool:
         """A node that reuses a Session-Id must not put one subscriber's usage on another's bill."""
         if charge.record_type is not self.record_type:
@@ -212,6 +263,12 @@ class Session:
     def _open(self, now: int) -> None:
         self.opened = self.until
         self.began = now
+
+    def _go_on(self, cause: bytes, now: int) -> Draft:
+        """Close a partial record between requests, and open the next."""
+        draft = self._close(cause, None, final=False)
+        self._open(now)
+        return draft
 
     def _has_usage(self) -> bool:
         for tag in self._type().appended:  # noqa: SIM110 (a generator compiles poorly)
@@ -233,15 +290,13 @@ class Session:
             self._append(charge, charge.lists, charge.containers, charge.amount)
             return
         if self._has_usage():
-            drafts.append(self._close(MAX_CHANGE_CONDITIONS, None, final=False))
-            self._open(now)
+            drafts.append(self._go_on(causes.MAX_CHANGE_CONDITIONS, now))
         self._merge(charge, when)
         for piece in self._pieces(charge):
             amount = Amount()
             containers = self._type().measure_contents(piece, amount)
             if self._has_usage() and not self._fits(size_of(piece), containers, limits):
-                drafts.append(self._close(MAX_CHANGE_CONDITIONS, None, final=False))
-                self._open(now)
+                drafts.append(self._go_on(causes.MAX_CHANGE_CONDITIONS, now))
             self._append(charge, piece, containers, amount)
 
     def _pieces(self, charge: Charge) -> list[dict[int, bytes]]:
@@ -263,7 +318,7 @@ class Session:
         if not self.sequence:
             self.opened = min(self.opened, when)
         record_type = self._type()
-        self._add_nodes(record_type, charge)
+        mobility.of(record_type).add_nodes(self.contents, charge.fields)
         overrides = charge.kind == START and not self.sequence
         for tag, content in charge.fields.items():
             if tag not in self.contents:
@@ -271,22 +326,6 @@ class Session:
                     self.contents[tag] = content
             elif overrides and tag != record_type.node_addresses and tag != record_type.node_types:
                 self.contents[tag] = content
-
-    def _add_nodes(self, record_type: RecordType, charge: Charge) -> None:
-        ours = self.contents.get(record_type.node_addresses)
-        theirs = charge.fields.get(record_type.node_addresses)
-        if ours is None or theirs is None or ours == theirs or len(ours) > _MAX_NODES_SIZE:
-            return
-        known = ber.split(ours)
-        types = ber.split(charge.fields.get(record_type.node_types, b""))
-        known_types = ber.split(self.contents.get(record_type.node_types, b""))
-        for n, address in enumerate(ber.split(theirs)):
-            if address not in known:
-                known.append(address)
-                known_types += types[n : n + 1] or known_types[-1:]
-        self.contents[record_type.node_addresses] = b"".join(known)
-        if known_types:
-            self.contents[record_type.node_types] = b"".join(known_types)
 
     def _append(
         self, charge: Charge, lists: dict[int, bytes], containers: int, amount: Amount
@@ -300,14 +339,29 @@ class Session:
         service_octets = amount.service_uplink + amount.service_downlink
         self.service_octets = min(self.service_octets + service_octets, NEVER - 1)
 
-    def _partial_cause(self, charge: Charge, limits: Limits) -> bytes | None:
+    def _final_cause(self, charge: Charge) -> bytes:
+        if charge.online and not self.started and self.taken == 1 and not charge.lists:
+            return causes.ABNORMAL_RELEASE  # Nothing was counted, which is not to say unused.
+        return charge.cause or causes.NORMAL_RELEASE
+
+    def _partial_cause(self, charge: Charge, moved: bytes | None, limits: Limits) -> bytes | None:
+        """A request that announces a move reports what was used before it, so it closes the record."""
         if charge.cause is not None and charge.kind == INTERIM:
             return charge.cause
+        if moved is not None:
+            return moved
+        if charge.online and charge.lists and self._spans_boundary(limits.boundaries):
+            return causes.MANAGEMENT_INTERVENTION
         if max(self.octets, self.service_octets) >= limits.volume:
-            return VOLUME_LIMIT
+            return causes.VOLUME_LIMIT
         if self.until - self.opened >= limits.time:
-            return TIME_LIMIT
-        return MAX_CHANGE_CONDITIONS if self.containers >= limits.containers else None
+            return causes.TIME_LIMIT
+        return causes.MAX_CHANGE_CONDITIONS if self.containers >= limits.containers else None
+
+    def _spans_boundary(self, boundaries: Boundaries | None) -> bool:
+        """If so, it has the report that the end of a period drew, for which billing is waiting."""
+        start = self.used_from or self.opened
+        return boundaries is not None and boundaries.after(start) <= self.until
 
     def _close(self, cause: bytes, charge: Charge | None, final: bool) -> Draft:
         record_type = self._type()
@@ -324,24 +378,26 @@ class Session:
             lost = not self.started, self.taken <= self.highest, final and charge is None
             is_event = charge is not None and charge.kind == EVENT
             ims.finish(contents, cause, (self.opened, self.until), None if is_event else lost)
+            if self.online:
+                ims.finish_online(contents, self.used_from, self.seconds)
         draft = self._draft(record_type, contents)
         draft.requests = self.requests
         self._shed(draft)
         for field in record_type.required:
             if field.tag not in contents:
                 contents[field.tag] = field.type.blank()
-                draft.warnings.append(f"{field.name} was not sent")
+                if not self.online or field.name not in online.SELDOM_SENT:
+                    draft.warnings.append(f"{field.name} was not sent")
 
         # The next record starts from the bearer's state as it is now.
-        for tag in (record_type.node_addresses, record_type.node_types):
-            if tag in self.contents:
-                self.contents[tag] = ber.split(self.contents[tag])[-1]
-        if charge is not None:
-            self.contents.update(charge.fields)
+        announced = b"" if charge is None or final else charge.cause or b""
+        fields = {} if charge is None else charge.fields
+        mobility.of(record_type).carry_over(self.contents, fields, announced)
         for tag in [*record_type.appended, *record_type.first_only, record_type.retransmission]:
             self.contents.pop(tag, None)
         self.opened = _NO_RECORD
         self.requests = self.containers = self.octets = self.service_octets = 0
+        self.seconds = self.used_from = 0
         return draft
 
     def _shed(self, draft: Draft) -> None:
@@ -362,6 +418,17 @@ class Session:
         self.parts += 1
         draft.part = self.parts
         return draft
+
+
+def _keys_numbered(keys: bytes, number: bytes) -> list[bytes]:
+    """Those with this record number. One batch can give a session thousands of keys."""
+    found: list[bytes] = []
+    at = keys.find(number)
+    while at >= 0:
+        if at % KEY_SIZE == 0:
+            found.append(keys[at : at + KEY_SIZE])
+        at = keys.find(number, at + 1)
+    return found
 
 
 def split_keys(keys: bytes) -> list[bytes]:

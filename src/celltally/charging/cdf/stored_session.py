@@ -20,9 +20,13 @@ def _name_the_interface(state: bytes) -> bytes:
     return _encode([*_decode(state), "rf"])
 
 
+def _add_credit_control(state: bytes) -> bytes:
+    return _encode([*_decode(state), False, {}, b"", 0, 0])
+
+
 # A new attribute goes at the end of the array. It needs a step here, and a new ledger format, so
 # that older programs keep away.
-FORM: Final = Versioned([_name_the_interface])
+FORM: Final = Versioned([_name_the_interface, _add_credit_control])
 _MARK: Final = FORM.mark
 
 
@@ -32,6 +36,7 @@ def dump(s: Session) -> bytes:
         s.origin, s.horizon, s.keys, s.highest, s.spilled, s.latest, s.heard, s.timer, s.parts,
         number, s.stopped, s.sequence, s.contents, s.opened, s.until, s.began, s.requests,
         s.containers, s.octets, s.service_octets, s.state_id, s.started, s.taken, s.interface,
+        s.online, s.since, s.place, s.seconds, s.used_from,
     ))  # fmt: skip
     return _MARK + state
 
@@ -46,6 +51,7 @@ def load(stored: bytes) -> Session:
         s.origin, s.horizon, s.keys, s.highest, s.spilled, s.latest, s.heard, s.timer, s.parts,
         number, s.stopped, s.sequence, s.contents, s.opened, s.until, s.began, s.requests,
         s.containers, s.octets, s.service_octets, s.state_id, s.started, s.taken, s.interface,
+        s.online, s.since, s.place, s.seconds, s.used_from,
     ) = _decode(state)  # fmt: skip
     s.record_type = BY_NUMBER.get(number)
     return s

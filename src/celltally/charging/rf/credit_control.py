@@ -1,99 +1,163 @@
 # Kernel: compiled by mypyc.
-"""Gy (RFC 4006, TS 32.299 6.3): usage is rewritten as Rf would report it, and all is granted."""
+"""Credit control on Gy and Ro (RFC 8506, TS 32.299 6.3), as a server that grants everything."""
 
 from __future__ import annotations
 
+from hashlib import sha256
 from typing import Final
 
+from celltally.charging.cdf.periods import Boundaries
 from celltally.errors import Refusal
+from celltally.records.tables.packet import PGW_RECORD
 from celltally.wire import avps, diameter, result_codes
-from celltally.wire.diameter import Avps
+from celltally.wire.diameter import Avp, Avps
 
 # CC-Request-Type as Accounting-Record-Type.
 KINDS: Final = {1: diameter.START, 2: diameter.INTERIM, 3: diameter.STOP, 4: diameter.EVENT}
 
 _TERMINATION: Final = b"\0\0\0\3"
-_BEFORE_TARIFF_CHANGE: Final = 0
-_TARIFF_TIME: Final = 10  # Change-Condition
-# Reporting-Reason as Change-Condition: threshold, idle, final, exhausted, validity time.
-_CONDITIONS: Final = {0: 18, 1: 11, 2: 21, 3: 18, 4: 19}
-_COPIED: Final = [avps.RATING_GROUP, avps.SERVICE_IDENTIFIER, avps.QOS_INFORMATION]
+_EVENT: Final = b"\0\0\0\4"
+_SEVERAL_SERVICES: Final = b"\0\0\0\1"
+
+# Requested-Action. Only an event has one: Open5GS puts it in every request, to no effect.
+_DIRECT_DEBITING: Final = b"\0\0\0\0"
+_REFUND_ACCOUNT: Final = b"\0\0\0\1"
+_CHECK_BALANCE: Final = b"\0\0\0\2"
+_PRICE_ENQUIRY: Final = b"\0\0\0\3"
+
+_AMOUNTS: Final = [
+    avps.CC_TIME,
+    avps.CC_MONEY,
+    avps.CC_TOTAL_OCTETS,
+    avps.CC_INPUT_OCTETS,
+    avps.CC_OUTPUT_OCTETS,
+    avps.CC_SERVICE_SPECIFIC_UNITS,
+]
+_NAMES: Final = [avps.SERVICE_IDENTIFIER, avps.RATING_GROUP]
+_SUCCESS: Final = avps.RESULT_CODE(result_codes.SUCCESS)
+_ENOUGH_CREDIT: Final = avps.CHECK_BALANCE_RESULT(0)
+_IMSI: Final = PGW_RECORD.structure.by_name["servedIMSI"].tag
+_APN: Final = PGW_RECORD.structure.by_name["accessPointNameNI"].tag
+_PDP_TYPE: Final = PGW_RECORD.structure.by_name["pdpPDNType"].tag
 
 
-def as_accounting(request: Avps, specification: str, time: int) -> list[str]:
-    """Put a Service-Data-Container in PS-Information for each Used-Service-Unit. Returns warnings."""
-    if request.get(avps.SERVICE_INFORMATION) is None and specification == "32251":
-        request.add(avps.SERVICE_INFORMATION.key, avps.PS_INFORMATION())
-    service = request.group(avps.SERVICE_INFORMATION)
+def check_is_debit(event: Avps) -> None:
+    """Raise the Refusal of an event that uses nothing (RFC 8506 6.1, 6.2 and 6.4)."""
+    action = event.get(avps.REQUESTED_ACTION)
+    if action == _REFUND_ACCOUNT:
+        raise Refusal(result_codes.SUCCESS, "a refund is not usage, and no CDR can hold one")
+    if action == _CHECK_BALANCE:
+        raise Refusal(result_codes.SUCCESS, "a balance check is not usage")
+    if action == _PRICE_ENQUIRY:
+        raise Refusal(result_codes.RATING_FAILED, "a price enquiry: no prices are known here")
+    if action is not None and action != _DIRECT_DEBITING:
+        raise avps.REQUESTED_ACTION.invalid(action, "is not from 0 to 3")
+
+
+def debited(control: Avps) -> bytes:
+    """The amounts of an event (RFC 8506 6.3). One that names none is one unit."""
+    for avp in (avps.REQUESTED_SERVICE_UNIT, avps.USED_SERVICE_UNIT):
+        amounts = _copies(Avps(control.get(avp) or b""), _AMOUNTS)
+        if amounts:
+            return amounts
+    return avps.CC_SERVICE_SPECIFIC_UNITS(1)
+
+
+def has_units(control: Avps) -> bool:
+    """Whether it asks for units or reports some."""
+    first = control.first
+    return avps.REQUESTED_SERVICE_UNIT.key in first or avps.USED_SERVICE_UNIT.key in first
+
+
+def place_of(initial: Avps, node: str, fields: dict[int, bytes]) -> bytes:
+    """A name for the bearer of an initial request, or nothing if the request does not tell which.
+
+    A device may have two connections to one APN, and a connection several bearers. What tells
+    them apart is the bearer's own number, or, for a default bearer, the connection's address.
+    """
+    service = initial.group(avps.SERVICE_INFORMATION)
     ps = None if service is None else service.group(avps.PS_INFORMATION)
-    if ps is None or specification not in ("", "32251"):
-        raise Refusal(result_codes.RATING_FAILED, "credit control is served for packet data only")
-    warnings: list[str] = []
-    containers: list[bytes] = []
-    for control in [request, *request.groups(avps.MULTIPLE_SERVICES_CREDIT_CONTROL)]:
-        for used in control.groups(avps.USED_SERVICE_UNIT):
-            if used.get(avps.CC_MONEY) is not None:
-                raise Refusal(result_codes.RATING_FAILED, "usage in money cannot go into a CDR")
-            container = _container(control, used, time, warnings)
-            if container:
-                containers.append(container)
-    ps.replace(avps.SERVICE_DATA_CONTAINER, containers)
-    return warnings
-
-
-def _container(control: Avps, used: Avps, time: int, warnings: list[str]) -> bytes:
-    uplink = used.number(avps.CC_INPUT_OCTETS, 0)
-    downlink = used.number(avps.CC_OUTPUT_OCTETS, 0)
-    rest = used.number(avps.CC_TOTAL_OCTETS, 0) - uplink - downlink
-    if rest > 0:
-        if used.get(avps.CC_INPUT_OCTETS) is None and used.get(avps.CC_OUTPUT_OCTETS) is not None:
-            uplink += rest
-        else:
-            downlink += rest
-            warnings.append("octets of CC-Total-Octets with no direction were billed as downlink")
-    seconds = used.get(avps.CC_TIME)
-    if not uplink and not downlink and not used.number(avps.CC_TIME, 0):
+    if ps is None or _IMSI not in fields:
         return b""
-    parts = [avps.ACCOUNTING_INPUT_OCTETS(uplink), avps.ACCOUNTING_OUTPUT_OCTETS(downlink)]
-    parts.append(avps.CHANGE_TIME(time))
-    if seconds is not None:
-        parts.append(avps.TIME_USAGE.wrap(seconds))
-    if control.get(avps.RATING_GROUP) is None:  # As from Open5GS.
-        parts.append(avps.RATING_GROUP(0))
-    parts += _copies(control, _COPIED)
-    reason = used.number(avps.REPORTING_REASON, control.number(avps.REPORTING_REASON))
-    if used.number(avps.TARIFF_CHANGE_USAGE) == _BEFORE_TARIFF_CHANGE:
-        parts.append(avps.CHANGE_CONDITION(_TARIFF_TIME))
-    elif reason in _CONDITIONS:
-        parts.append(avps.CHANGE_CONDITION(_CONDITIONS[reason]))
-    return b"".join(parts)
-
-
-def _copies(group: Avps, wanted: list[diameter.Avp]) -> list[bytes]:
-    return [avp.wrap(data) for avp in wanted for data in group.all(avp)]
+    bearer, charging_id = ps.get(avps.NSAPI), ps.get(avps.CHARGING_ID)
+    if not bearer and charging_id and charging_id == ps.get(avps.PDN_CONNECTION_CHARGING_ID):
+        bearer = ps.get(avps.PDP_ADDRESS)
+    if not bearer:
+        return b""
+    apn = fields.get(_APN, b"").lower()
+    parts = [node.encode(), fields[_IMSI], apn, fields.get(_PDP_TYPE, b""), bearer]
+    return sha256(b"".join([sha256(part).digest() for part in parts])).digest()[:16]
 
 
 class Grant:
-    """The same for every request, so that a repeat gets the same answer."""
+    """What an answer grants. It depends on the request alone, so a repeat gets the same answer.
 
-    def __init__(self, octets: int, validity: int) -> None:
-        self._units = avps.GRANTED_SERVICE_UNIT(avps.CC_TOTAL_OCTETS(octets))
-        self._validity = avps.VALIDITY_TIME(validity)
+    There is never a Final-Unit-Indication: it would end the subscriber's service.
+    `on_failure` are the AVPs that tell a client what to do if this server fails.
+    """
 
-    def answer(self, request: Avps) -> bytes:
-        """There is never a Final-Unit-Indication: it would end the subscriber's service."""
-        if request.get(avps.CC_REQUEST_TYPE) == _TERMINATION:
+    def __init__(
+        self,
+        octets: int,
+        validity: int,
+        seconds: int = 300,
+        units: int = 100,
+        on_failure: bytes = b"",
+        boundaries: Boundaries | None = None,
+    ) -> None:
+        self.on_failure = on_failure
+        self._octets = avps.CC_TOTAL_OCTETS(octets)
+        self._seconds = avps.CC_TIME(seconds)
+        self._units = avps.CC_SERVICE_SPECIFIC_UNITS(units)
+        self._validity = validity
+        self._boundaries = boundaries
+
+    def answer(self, request: Avps, is_call: bool, time: int) -> bytes:
+        """The AVPs of a successful answer to a request that was made at `time`."""
+        kind = request.get(avps.CC_REQUEST_TYPE)
+        if kind == _TERMINATION:
             return b""
-        controls = request.all(avps.MULTIPLE_SERVICES_CREDIT_CONTROL)
-        if not controls and request.get(avps.MULTIPLE_SERVICES_INDICATOR) != b"\0\0\0\1":
-            return self._units + self._validity
-        grants: list[bytes] = []
-        for data in controls:
-            names = b"".join(_copies(Avps(data), [avps.SERVICE_IDENTIFIER, avps.RATING_GROUP]))
-            success = avps.RESULT_CODE(result_codes.SUCCESS)
-            grant = avps.MULTIPLE_SERVICES_CREDIT_CONTROL(
-                self._units, names, self._validity, success
-            )
-            if grant not in grants:
-                grants.append(grant)
-        return b"".join(grants)
+        if kind == _EVENT and request.get(avps.REQUESTED_ACTION) == _CHECK_BALANCE:
+            return _ENOUGH_CREDIT
+        validity = b"" if kind == _EVENT else self._validity_time(is_call, time)
+        controls = [Avps(data) for data in request.all(avps.MULTIPLE_SERVICES_CREDIT_CONTROL)]
+        parts: dict[bytes, None] = {}  # In order, and each once.
+        if kind == _EVENT and (not controls or has_units(request)):
+            parts[avps.GRANTED_SERVICE_UNIT(debited(request))] = None
+        elif avps.REQUESTED_SERVICE_UNIT.key in request.first or (
+            not controls and request.get(avps.MULTIPLE_SERVICES_INDICATOR) != _SEVERAL_SERVICES
+        ):
+            parts[self._quota(request, is_call) + validity] = None
+        answers: list[bytes] = []
+        for control in controls:
+            names = _copies(control, _NAMES)
+            if kind == _EVENT:
+                members = avps.GRANTED_SERVICE_UNIT(debited(control)) + names
+                answers.append(avps.MULTIPLE_SERVICES_CREDIT_CONTROL(members, _SUCCESS))
+                continue
+            if avps.REQUESTED_SERVICE_UNIT.key in control.first:  # Or none is wanted (8.16).
+                names = self._quota(control, is_call) + names + validity
+            parts[avps.MULTIPLE_SERVICES_CREDIT_CONTROL(names, _SUCCESS)] = None
+        return b"".join([*parts, *answers])
+
+    def _validity_time(self, is_call: bool, time: int) -> bytes:
+        """A gateway's grant runs out at the end of the period, so that it reports there."""
+        seconds = self._validity
+        if self._boundaries is not None and time and not is_call:
+            seconds = min(seconds, self._boundaries.after(time) - time)
+        return avps.VALIDITY_TIME(seconds)
+
+    def _quota(self, control: Avps, is_call: bool) -> bytes:
+        """Time for a call and octets for data, with any other unit that the client counts in."""
+        asked = Avps(control.get(avps.REQUESTED_SERVICE_UNIT) or b"").first
+        used = Avps(control.get(avps.USED_SERVICE_UNIT) or b"").first
+        units = avps.CC_SERVICE_SPECIFIC_UNITS.key
+        return avps.GRANTED_SERVICE_UNIT(
+            self._seconds if is_call or avps.CC_TIME.key in asked else b"",
+            self._octets if not is_call or avps.CC_TOTAL_OCTETS.key in asked else b"",
+            self._units if units in asked or units in used else b"",
+        )
+
+
+def _copies(group: Avps, wanted: list[Avp]) -> bytes:
+    return b"".join([avp.wrap(data) for avp in wanted for data in group.all(avp)])

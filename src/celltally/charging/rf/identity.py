@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from typing import Final
 
+from celltally.charging.cdf import ims
+from celltally.charging.cdf.charge import Charge
 from celltally.charging.rf.credit_control import Grant
 from celltally.errors import Refusal
 from celltally.wire import avps, ber, diameter, result_codes
@@ -53,8 +55,17 @@ class Identity:
             diameter.REQUEST, command, diameter.BASE_APPLICATION, identifiers, body
         )
 
-    def answer(self, request: Message, refusal: Refusal | None = None, rest: bytes = b"") -> bytes:
-        """Any answer. A refusal with code 2001 is for what was kept but not billed."""
+    def answer(
+        self,
+        request: Message,
+        refusal: Refusal | None = None,
+        rest: bytes = b"",
+        charge: Charge | None = None,
+    ) -> bytes:
+        """Any answer. A refusal with code 2001 is for what was kept but not billed.
+
+        `charge` is the request as it was read, which decides what credit control grants.
+        """
         top = request.avps
         code = result_codes.SUCCESS if refusal is None else refusal.code
         parts: list[bytes] = []
@@ -74,8 +85,11 @@ class Identity:
             parts.append(_CREDIT_CONTROL)
             _echo(top, avps.CC_REQUEST_TYPE, parts)
             _echo(top, avps.CC_REQUEST_NUMBER, parts)
-            if self._grant is not None and code == result_codes.SUCCESS:
-                parts.append(self._grant.answer(top))
+            if self._grant is not None:
+                if code == result_codes.SUCCESS:
+                    time = 0 if charge is None else charge.time or charge.received
+                    parts.append(self._grant.answer(top, _is_call(charge), time))
+                parts.append(self._grant.on_failure)
         if refusal is not None and code != result_codes.SUCCESS:
             parts.append(avps.ERROR_MESSAGE(refusal.reason[:200]))
             if refusal.failed_avp:
@@ -83,6 +97,11 @@ class Identity:
         for data in top.all(avps.PROXY_INFO):  # 6.2: the same, in the same order.
             parts.append(avps.PROXY_INFO.wrap(data))
         return request.answer(code, b"".join(parts))
+
+
+def _is_call(charge: Charge | None) -> bool:
+    record_type = None if charge is None else charge.record_type
+    return record_type is not None and record_type.number in ims.NUMBERS
 
 
 def _echo(request: Avps, avp: Avp, parts: list[bytes]) -> int:

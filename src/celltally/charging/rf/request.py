@@ -9,9 +9,9 @@ from typing import Final
 from msgspec import msgpack
 
 from celltally.charging.cdf import ims
-from celltally.charging.cdf.charge import MAX_PIECE_SIZE, Charge
+from celltally.charging.cdf.charge import EVENT, MAX_PIECE_SIZE, START, STOP, Charge
 from celltally.charging.cdf.draft import MAX_DRAFT_SIZE, size_of
-from celltally.charging.rf import credit_control, monitoring_events, services
+from celltally.charging.rf import credit_control, monitoring_events, services, used_units
 from celltally.errors import Refusal
 from celltally.records.binding import Binder
 from celltally.records.record_type import RecordType
@@ -23,6 +23,7 @@ RF: Final = "rf"  # The interface's name in the books. Gy shares it.
 MAX_IDENTITY_SIZE: Final = 1024  # Of a Session-Id or an Origin-Host.
 
 _NOT_SERVED: Final = (result_codes.SUCCESS, result_codes.RATING_FAILED)
+_SERVICE_DATA: Final = packet.PGW_RECORD.structure.by_name["listOfServiceData"].tag
 _pack: Final = msgpack.Encoder().encode
 
 # Some senders leave the header's application at 0.
@@ -54,19 +55,20 @@ class Request(Charge):
         self.success = b""  # Its likely answer, if that has been made in advance.
         self._oid = oid
         self._gy = gy
+        self._usage: used_units.Usage | None = None  # If its containers are still to be dated.
 
     def read(self, session_type: RecordType | None = None) -> Request:
         try:
             self._read_key()
             top = self.message.avps
-            if self.message.command == diameter.CREDIT_CONTROL:
-                specification = services.specification_of(top)
-                self.warnings = credit_control.as_accounting(
-                    top, specification, self.time or self.received
-                )
-                self.record_type = packet.PGW_RECORD
-            else:
+            if not self.online:
                 self.record_type, self.certain = services.record_type_for(top)
+            else:
+                if self.kind == EVENT:
+                    credit_control.check_is_debit(top)
+                self.record_type = services.online_record_type_for(top)
+            if self.kind != START and self.kind != EVENT:  # It is of its session's service.
+                self.certain = self.record_type is monitoring.ME_CO_RECORD
             self._bind(session_type or self.record_type)
         except Refusal as refusal:
             self.refuse(refusal)
@@ -76,7 +78,15 @@ class Request(Charge):
 
     def read_as(self, record_type: RecordType) -> Request:
         again = Request(Message(self.raw), self.peer, self._oid, self.received, self._gy)
-        return again.read(record_type)
+        again.read(record_type)
+        # Its session's record may have no field for its usage. Then it is another bearer's.
+        return self if again.refusal is not None and self.refusal is None else again
+
+    def date(self, since: dict[bytes, int]) -> None:
+        if self._usage is not None:
+            containers, self.used_from = self._usage.dated(since)
+            if containers:
+                self.lists[_SERVICE_DATA] = containers
 
     def refuse(self, refusal: Refusal) -> Request:
         self.refusal = refusal
@@ -99,6 +109,7 @@ class Request(Charge):
         if message.command != (diameter.CREDIT_CONTROL if online else diameter.ACCOUNTING):
             reason = f"command {message.command} is not served"
             raise Refusal(result_codes.COMMAND_UNSUPPORTED, reason)
+        self.online = online
         top.check()
         session_id = self._identity(avps.SESSION_ID)
         self.origin = (
@@ -145,22 +156,61 @@ class Request(Charge):
         top = self.message.avps
         if record_type is None:
             context = top.text(avps.SERVICE_CONTEXT_ID)[:80] or "not named"
-            raise Refusal(result_codes.SUCCESS, f"no table for this service ({context})")
+            code = result_codes.RATING_FAILED if self.online else result_codes.SUCCESS
+            raise Refusal(code, f"no table for this service ({context})")
         self.record_type = record_type
         binder = Binder(self._oid, self.time or self.received)
         self._refuse_second_groups()
         if record_type is not monitoring.ME_CO_RECORD:
+            binder.forgives_damage = True
             contents = binder.record(record_type.structure, top)
             if record_type.number in ims.NUMBERS:
                 ims.adapt(contents, self.kind, top, self._oid)
+            if self.online:
+                self._bind_usage(record_type, binder, contents)
             self._sort_fields(record_type, contents)
+            if not self.containers and not self.online:
+                self._refuse_lost_containers(record_type)
         else:
             self.events = monitoring_events.bind(top, binder)
             self.record_type = self.events[0][0]
             for _, contents in self.events:
                 _check_size(size_of(contents), MAX_DRAFT_SIZE)
-        self.time = self.time or binder.latest
+        self.time = self.time or (0 if self.online else binder.latest)
         self.warnings += binder.warnings
+
+    def _bind_usage(
+        self, record_type: RecordType, binder: Binder, contents: dict[int, bytes]
+    ) -> None:
+        top = self.message.avps
+        usage = used_units.Usage(top, self.kind, binder.time)
+        if record_type.number in ims.NUMBERS:
+            self.seconds = usage.seconds()
+            self.used_from = max(binder.time - self.seconds, 1) if self.seconds else 0
+            ims.adapt_online(contents, self.kind, usage.as_extensions(self._oid))
+            return
+        if record_type is not packet.PGW_RECORD:
+            reason = f"the {record_type.title} has no field for credit control's usage"
+            raise Refusal(result_codes.RATING_FAILED, reason)
+        self._usage = usage
+        contents.pop(_SERVICE_DATA, None)
+        containers = usage.as_containers(binder)
+        if containers:
+            contents[_SERVICE_DATA] = containers
+        cause = used_units.closing_cause(top) if self.kind == STOP else None
+        if cause is not None:
+            contents.setdefault(record_type.closing_cause, cause)
+        if self.kind == START:
+            self.place = credit_control.place_of(top, self.origin, contents)
+
+    def _refuse_lost_containers(self, record_type: RecordType) -> None:
+        """If its record took no container, the request must have had none."""
+        service = self.message.avps.group(avps.SERVICE_INFORMATION)
+        ps = None if service is None else service.group(avps.PS_INFORMATION)
+        for avp in (avps.TRAFFIC_DATA_VOLUMES, avps.SERVICE_DATA_CONTAINER):
+            if ps is not None and avp.key in ps.first:
+                reason = f"the {record_type.title} has no field for its {avp.name}"
+                raise Refusal(result_codes.SUCCESS, reason)
 
     def _refuse_second_groups(self) -> None:
         """Only the first would be read, and the volume in the other would go unbilled."""

@@ -8,17 +8,30 @@ from typing import Final
 from celltally.charging.cdf import ims
 from celltally.records import catalogue, conversions
 from celltally.records.record_type import RecordType
-from celltally.records.tables import mbms, monitoring, packet
+from celltally.records.tables import gateways, mbms, monitoring, packet
 from celltally.wire import avps
 from celltally.wire.diameter import Avps
 
 S_GW: Final = 8  # Node-Functionality
 P_GW: Final = 9
+_APPLICATION_SERVER: Final = 6
 
 _MARKED: Final[list[tuple[str, RecordType]]] = [
     (t.marker.key, t) for t in catalogue.RECORD_TYPES if t.marker
 ]
-_GATEWAYS: Final = {S_GW: packet.SGW_RECORD, P_GW: packet.PGW_RECORD}
+_GATEWAYS: Final = {
+    S_GW: packet.SGW_RECORD,
+    P_GW: packet.PGW_RECORD,
+    17: gateways.EPDG_RECORD,
+    18: gateways.TDF_RECORD,
+    19: gateways.TWAG_RECORD,
+}
+_OWN_ADDRESSES: Final = [
+    (avps.SGW_ADDRESS, packet.SGW_RECORD),
+    (avps.EPDG_ADDRESS, gateways.EPDG_RECORD),
+    (avps.TWAG_ADDRESS, gateways.TWAG_RECORD),
+]
+_CALLS: Final = ("32260", "32275", "32276")  # IMS, its telephony, and voice calls by proxy.
 _CHARGED_PARTIES: Final = {0: mbms.CONTENT_BMSC_RECORD, 1: mbms.SUB_BMSC_RECORD}
 
 
@@ -48,8 +61,29 @@ def record_type_for(request: Avps) -> tuple[RecordType | None, bool]:
         return None, True
     if ps is None or specification == "32260":
         return None, False
-    from_sgw = ps.get(avps.SGW_ADDRESS) is not None and ps.get(avps.SERVICE_DATA_CONTAINER) is None
-    return (packet.SGW_RECORD if from_sgw else packet.PGW_RECORD), False
+    if ps.get(avps.SERVICE_DATA_CONTAINER) is None:
+        for address, record_type in _OWN_ADDRESSES:
+            if ps.get(address) is not None:
+                return record_type, False
+    return packet.PGW_RECORD, False
+
+
+def online_record_type_for(request: Avps) -> RecordType | None:
+    """The record type of a credit-control request, if any: a packet gateway's, or a call's."""
+    service = request.group(avps.SERVICE_INFORMATION) or Avps(b"")
+    ps = service.group(avps.PS_INFORMATION)
+    specification = specification_of(request)
+    if specification == "32251":
+        return packet.PGW_RECORD
+    if specification and specification not in _CALLS:
+        return None
+    named = ims.record_type_of(_node_functionality(service, ps))
+    if not specification and named is None:
+        if ps is not None:
+            return packet.PGW_RECORD
+        if avps.IMS_INFORMATION.key not in service.first:
+            return None
+    return named or ims.record_type_of(_APPLICATION_SERVER)
 
 
 def _node_functionality(service: Avps, ps: Avps | None) -> int:

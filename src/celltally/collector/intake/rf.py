@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from celltally.charging.cdf.periods import boundaries_of
 from celltally.charging.rf.credit_control import Grant
 from celltally.charging.rf.identity import Identity
 from celltally.charging.rf.request import RF, Request
@@ -19,6 +20,7 @@ from celltally.wire import avps, diameter, diameter_text, result_codes
 from celltally.wire.diameter import Message
 
 _NOT_STORED = Refusal(result_codes.OUT_OF_SPACE, "could not be stored; send it again")
+_FAILURE_HANDLING = {"terminate": 0, "continue": 1, "retry-and-terminate": 2}  # RFC 8506 8.14
 
 
 class Greeting(NamedTuple):
@@ -50,7 +52,7 @@ class RfIntake(SessionIntake):
             message = Message(raw)
             request = Request(message, peer, oid, now, gy).read()
             # The likely answer is made now, so that the parsed AVPs can go while still in cache.
-            request.success = answer(message)
+            request.success = answer(message, None, b"", request)
             message.forget_avps()
             requests.append(request)
         return requests
@@ -74,8 +76,12 @@ class RfIntake(SessionIntake):
                     sessions.note_state(*greeting)
                     outcomes.append(stored)
             else:
-                refusals = [charge.refusal for charge in sessions.take(list(alike))]
-                outcomes += [stored if r is None else Outcome(r.code, r) for r in refusals]
+                requests = list(alike)
+                for request, charge in zip(requests, sessions.take(requests), strict=True):
+                    if charge is not request and charge.online:  # Its session decides the grant.
+                        request.success = self.identity.answer(request.message, charge=charge)
+                    refusal = charge.refusal
+                    outcomes.append(stored if refusal is None else Outcome(refusal.code, refusal))
         return outcomes
 
     def answers(self, arrivals: list[Arrival], outcomes: list[Outcome]) -> list[bytes]:
@@ -83,7 +89,7 @@ class RfIntake(SessionIntake):
         return [
             b"" if type(arrival) is Greeting
             else arrival.success if refusal is None
-            else answer(Message(arrival.raw), refusal)
+            else answer(Message(arrival.raw), refusal, charge=arrival)
             for arrival, (_, refusal) in zip(arrivals, outcomes, strict=True)
         ]  # fmt: skip
 
@@ -112,8 +118,18 @@ class RfIntake(SessionIntake):
 
 def identity_of(settings: Settings) -> Identity:
     """What a collector with these settings says of itself."""
-    grant = Grant(settings.gy.grant, settings.gy.validity) if settings.gy.enabled else None
+    grant = _grant_of(settings) if settings.gy.enabled else None
     return Identity(settings.node.host, settings.node.realm, settings.rf.interim_interval, grant)
+
+
+def _grant_of(settings: Settings) -> Grant:
+    gy = settings.gy
+    # Only a collector with the same ledger could carry a session on, or know a repeat.
+    on_failure = avps.CC_SESSION_FAILOVER(int(gy.failover and bool(settings.store)))
+    if gy.failure_handling in _FAILURE_HANDLING:
+        on_failure += avps.CREDIT_CONTROL_FAILURE_HANDLING(_FAILURE_HANDLING[gy.failure_handling])
+    boundaries = boundaries_of(settings)
+    return Grant(gy.grant, gy.validity, gy.grant_time, gy.grant_units, on_failure, boundaries)
 
 
 def _holds(raw: bytes, avp: diameter.Avp, data: bytes) -> bool:

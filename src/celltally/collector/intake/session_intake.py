@@ -56,9 +56,8 @@ class SessionIntake(Intake):
             if session.interface == self.name and session.record_type is not None:
                 amounts = {session.record_type.name: session.open_amount()}
                 name = session_id.decode(errors="replace")
-                yield Unsettled(
-                    books.OPEN, name, session.origin, session.began, amounts, session.opened
-                )
+                opened = min(session.opened, session.used_from or session.opened)
+                yield Unsettled(books.OPEN, name, session.origin, session.began, amounts, opened)
 
 
 def sessions_of(batch: Batch) -> Sessions:

@@ -10,7 +10,7 @@ from celltally.charging.cdf import stored_session
 from celltally.charging.cdf.charge import KEY_SIZE, Charge
 from celltally.charging.cdf.draft import Draft
 from celltally.charging.cdf.session import NEVER, Limits, Session, Verdict, split_keys
-from celltally.collector.intake import session_memo
+from celltally.collector.intake import places, session_memo
 from celltally.collector.ledger import books, quarantine
 from celltally.collector.ledger.batch import Batch
 from celltally.collector.ledger.quarantine import Item, Kind
@@ -55,6 +55,8 @@ class Sessions:
             if verdict is Verdict.REPEAT or charge.digest in kept:
                 account.post(books.REPEATS, charge.amount)
             elif verdict is Verdict.NEW and charge.refusal is None:
+                if charge.place:
+                    self._displace(charge)
                 self._accept(charge, session, account)
             else:
                 self._batch.keep(_quarantined(charge, session, verdict))
@@ -196,6 +198,11 @@ class Sessions:
                 count += len(drafts)
         return count
 
+    def _displace(self, start: Charge) -> None:
+        """End the session whose place this start takes."""
+        replaced = places.occupy(self._database, start.place, start.session_id)
+        self.close(replaced, lambda session: session.give_way(start, self._batch.now))
+
     def load(self, session_ids: list[bytes]) -> None:
         wanted = sorted({id for id in session_ids if id not in self._sessions})
         self._sessions.update(find(self._database, wanted))
@@ -335,6 +342,7 @@ class Sessions:
         for (node, _), until in horizons.items():
             self.raise_horizon(node, until)
         self._database.run_in("DELETE FROM sessions WHERE session_id IN (...)", list(expired))
+        places.vacate(self._database, expired)
         spilled = [session_id for session_id, session in expired.items() if session.spilled]
         self._database.run_in("DELETE FROM spilled_keys WHERE session_id IN (...)", spilled)
 

@@ -83,7 +83,7 @@ COMMON = Structure("the fields that IMS records share", [
     Field(28, "event",                                 UTF8,           Bind(*IMS, avps.EVENT_TYPE, avps.EVENT)),
     Field(29, "accessNetworkInformation",              _TEXT,          Bind(*IMS, avps.ACCESS_NETWORK_INFORMATION, otherwise=Bind(_HUAWEI_ACCESS))),
     common.SERVICE_CONTEXT_ID.at(30),
-    Field(31, "list-of-subscription-ID",               ListOf(parts.SUBSCRIPTION_ID), Bind(*SERVICE, avps.SUBSCRIPTION_ID), means.SUBSCRIPTION_IDS),
+    Field(31, "list-of-subscription-ID",               ListOf(parts.SUBSCRIPTION_ID), Bind(*SERVICE, avps.SUBSCRIPTION_ID, otherwise=Bind(avps.SUBSCRIPTION_ID, note="at the top")), means.SUBSCRIPTION_IDS),
     Field(32, "list-Of-Early-SDP-Media-Components",    ListOf(parts.EARLY_MEDIA_COMPONENTS_LIST), _ims(avps.EARLY_MEDIA_DESCRIPTION), APPENDED),
     Field(33, "iMSCommunicationServiceIdentifier",     _TEXT,          _ims(avps.IMS_COMMUNICATION_SERVICE_IDENTIFIER)),
     Field(34, "numberPortabilityRouting",              GRAPHIC,        _ims(avps.NUMBER_PORTABILITY_ROUTING_INFORMATION)),
