@@ -150,13 +150,13 @@ class Link:
             return
         network, now = self.network, self.network.clock.now
         if lost is None:
-            lost = self._happens(self.loss)
+            lost = self.loss > 0 and self.random.random() < self.loss
         self.note(now, source, target, octets, lost)
         if label:
             network.arrows.append(Arrow(now, source.name, target.name, label, lost))
         if lost:
             return
-        for _ in range(1 + self._happens(self.repeat)):
+        for _ in range(1 + (self.repeat > 0 and self.random.random() < self.repeat)):
             time = now + self.delay + (self.jitter and self.jitter * self.random.random())
             if self.ordered:
                 time = self._latest[source, target] = max(
@@ -175,9 +175,6 @@ class Link:
                 capture.add(now, self.carrier, source.packed, target.packed, octets)
             else:
                 self.network.uncaptured += 1
-
-    def _happens(self, chance: float) -> bool:
-        return chance > 0 and self.random.random() < chance
 
 
 def _arrive(

@@ -9,6 +9,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 
 from celltally.errors import Malformed
 
@@ -128,7 +129,7 @@ class Ie(_Holder):
 
     def __iter__(self) -> Iterator[Ie]:
         """The members of a grouped element."""
-        return _elements(self.value)
+        return iter(_elements(self.value))
 
     def encode(self) -> bytes:
         return _IE_HEADER.pack(self.type, _length(self.value), self.instance) + self.value
@@ -164,7 +165,7 @@ def decode(datagram: bytes) -> Message:
     if not start <= end <= len(datagram):
         raise Malformed("a GTPv2-C message is cut short")
     sequence = int.from_bytes(datagram[start - 4 : start - 1])
-    return Message(datagram[1], teid, sequence, list(_elements(datagram[start:end])))
+    return Message(datagram[1], teid, sequence, list(_elements(bytes(datagram[start:end]))))
 
 
 def decode_all(datagram: bytes) -> list[Message]:
@@ -175,15 +176,17 @@ def decode_all(datagram: bytes) -> list[Message]:
     return messages
 
 
-def _elements(data: bytes) -> Iterator[Ie]:
-    at = 0
+@lru_cache(1024)  # Each look into a group reads it again, and many bodies are alike.
+def _elements(data: bytes) -> tuple[Ie, ...]:
+    at, ies = 0, []
     while at < len(data):
         start = at + _IE_HEADER.size
         end = start + int.from_bytes(data[at + 1 : at + 3])
         if end > len(data):
             raise Malformed(f"element {data[at]} is cut short")
-        yield Ie(data[at], data[start:end], data[at + 3] & 0x0F)
+        ies.append(Ie(data[at], data[start:end], data[at + 3] & 0x0F))
         at = end
+    return tuple(ies)
 
 
 def _length(content: bytes) -> int:

@@ -16,17 +16,16 @@ def sized(content: bytes) -> bytes:
 
 def read_sized(data: bytes, at: int) -> tuple[bytes, int]:
     """The content, and where the next thing begins."""
-    parts = []
+    content = b""
     while at < len(data):
-        first, start = data[at], at + 1
-        if first >= 0xC0:
-            size = (first & 0x3F) * _FRAGMENT
-        elif first >= 0x80:
+        size, start = data[at], at + 1
+        is_fragment = size >= 0xC0
+        if is_fragment:
+            size = (size & 0x3F) * _FRAGMENT
+        elif size >= 0x80:
             size, start = int.from_bytes(data[at : at + 2]) & 0x3FFF, at + 2
-        else:
-            size = first
         at = start + size
-        parts.append(data[start:at])
-        if first < 0xC0 and at <= len(data):
-            return b"".join(parts), at
+        content += data[start:at]
+        if not is_fragment and at <= len(data):
+            return content, at
     raise Malformed("the message is cut short")

@@ -1,3 +1,4 @@
+import gc
 import resource
 import sys
 import tempfile
@@ -66,6 +67,7 @@ def simulate(
             f"Simulating {counted(settings.ues, 'UE')} for {settings.duration_text}...",
             file=sys.stderr,
         )
+    gc.set_threshold(100_000)  # Each search for cycles walks pycrate's tables, and finds few.
     with tempfile.TemporaryFile() as requests, tempfile.TemporaryFile() as records:
         recording = Recording(requests, records)
         seed = chosen_seed if seed is None else seed

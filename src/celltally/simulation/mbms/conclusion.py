@@ -40,7 +40,7 @@ def advice(settings: MbmsSettings, methods: Mapping[str, Measures]) -> list[str]
     return [
         f"{choice} As written it {_errors(text)}, and wrongly cut off "
         f"{counted(text.wrongly_cut_off, 'service')}. Repaired, it {_errors(ours)}, and wrongly cut "
-        f"off {ours.wrongly_cut_off:,}.",
+        f"off {f'{ours.wrongly_cut_off:,}' if ours.wrongly_cut_off else 'none'}.",
         f"{_REPAIRS} As written, one lost report also ends the service; the repair lets "
         f"{settings.misses} in a row be lost. And UEs that start together report together, so the "
         f"repair spreads them: the busiest second has {counted(ours.radio_peak_reports, 'report')} "

@@ -110,7 +110,7 @@ def _verdicts(report: Report, settings: MbmsSettings, methods: Mapping[str, Meas
 
     def accuracy(m: Measures) -> str:
         wrong = m.share(m.over_billed + m.under_billed)
-        return f"{'Holds' if conclusion.is_accurate(m) else 'Fails'}: {wrong:.2%}"
+        return f"{'Holds' if conclusion.is_accurate(m) else 'Fails'} ({wrong:.2%})"
 
     def fewer(figure: Callable[[Measures], float]) -> Callable[[Measures], str]:
         return lambda m: _against(figure(m), figure(direct))
@@ -132,16 +132,16 @@ def _verdicts(report: Report, settings: MbmsSettings, methods: Mapping[str, Meas
 
 def _against(ours: float, direct: float) -> str:
     if ours == direct:
-        return "Fails: as many"
+        return "Fails (as many)"
     verdict, word = ("Holds", "fewer") if ours < direct else ("Fails", "more")
     if not min(ours, direct):
-        return f"{verdict}: {word}"
-    return f"{verdict}: {max(ours, direct) / min(ours, direct):,.1f} times {word}"
+        return f"{verdict} ({word})"
+    return f"{verdict} ({max(ours, direct) / min(ours, direct):,.1f} times {word})"
 
 
 def _harmless(measures: Measures) -> str:
     holds = conclusion.is_harmless(measures)
-    return f"{'Holds' if holds else 'Fails'}: {measures.wrongly_cut_off:,} cut-offs"
+    return f"{'Holds' if holds else 'Fails'} ({measures.wrongly_cut_off:,} cut-offs)"
 
 
 def _evidence(report: Report, methods: Mapping[str, Measures]) -> None:
