@@ -94,7 +94,7 @@ class Collector:
 
     def receive_rf(self, data: bytes, peer: Peer, source: Host, reply: Reply) -> None:
         for raw in peer.receive(data, self._clock.now):
-            self._receive(RF, raw, source, reply)
+            self.receive(RF, raw, source, reply)
             self.on_request(raw)
         if output := bytes(peer.output) + peer.last_words:
             peer.output.clear()
@@ -103,7 +103,7 @@ class Collector:
     def receive_ga(self, data: bytes, source: Host, reply: Reply) -> None:
         message = gtp_prime.Message.parse(data)
         if is_transfer(message):
-            self._receive(GA, data, source, reply)
+            self.receive(GA, data, source, reply)
         elif response := respond_at_once(message, self.host.restarts):
             reply(response)
 
@@ -120,7 +120,8 @@ class Collector:
     def publish(self, flush: Closure | None = None) -> None:
         self._core.publish(int(self._clock.now), flush)
 
-    def _receive(self, interface: str, raw: bytes, source: Host, reply: Reply) -> None:
+    def receive(self, interface: str, raw: bytes, source: Host, reply: Reply) -> None:
+        """One whole request, past its connection."""
         self._unstored.append((Parcel(interface, source.address, [raw]), self._clock.now, reply))
         self._gather()
 

@@ -1,19 +1,20 @@
-"""A world for a report's further runs, in which accounting requests need not cross Rf or Ga.
+"""A world for a report's further runs, in which accounting requests need not cross Rf.
 
-Those two deliver every request once whatever fails, as each scenario's own run shows, and their
-spools and stores cost more than the nodes that the further runs are about.
+Rf delivers every request once whatever fails, as each scenario's own run shows, and its spools and
+connections cost more than the nodes that the further runs are about.
 """
 
 from pathlib import Path
 from random import Random
 
+from celltally.charging.rf.request import RF
 from celltally.simulation.back_end import BackEnd
 from celltally.simulation.network import Host, Network
 from celltally.simulation.world import World
 
 
 class Tray(BackEnd):
-    """A back end that only keeps the requests that it is handed."""
+    """A back end that only keeps the requests that are for Rf."""
 
     def __init__(self, network: Network, random: Random, folder: Path, run_id: int) -> None:
         super().__init__(network, random, folder, run_id)
@@ -22,18 +23,20 @@ class Tray(BackEnd):
     def send_request(self, host: Host, request: bytes) -> None:
         self.requests.append(request)
 
-    def charge_locally(self, host: Host, request: bytes) -> None:
-        self.requests.append(request)
-
 
 class FilingTray(Tray):
-    """A tray whose requests go to one CDF at the end, all at once, and so into files."""
+    """A tray whose requests go to the CDF at the end, all at once, and so into files.
+
+    They and their answers are counted as Rf's.
+    """
 
     def finish(self) -> None:
-        spool, wake = self.local_inlet(self.cdf, has_sessions=True)
-        with spool.database.transaction():
-            spool.add(self.requests)
-        wake()
+        def count(message: bytes) -> None:
+            self.rf.meter.add(self._network.clock.now, len(message))
+
+        for request in self.requests:
+            count(request)
+            self.cdf.receive(RF, request, self.cdf.host, count)
         super().finish()
 
 

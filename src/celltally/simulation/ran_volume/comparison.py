@@ -23,7 +23,7 @@ from celltally.simulation.ran_volume.run import run_network
 from celltally.simulation.ran_volume.settings import RanSettings
 from celltally.simulation.ran_volume.traffic import Source
 from celltally.simulation.trial import FiledTrial
-from celltally.simulation.world import World, world
+from celltally.simulation.world import world
 from celltally.wire import avps, diameter, ran_avps
 from celltally.wire.s1ap_container import Endpoint
 
@@ -171,9 +171,7 @@ def _run(
             charged.setdefault(report.enb, {}).setdefault(report.number, (node.now, octets))
 
     faultless = not settings.loss and not settings.restarts
-    # Rf and Ga are metered where there is no fault, and under C they are what a loss hits.
-    stage = World if faultless or (settings.option == "C" and settings.loss) else FiledTrial
-    with world(seed, run_id=(_FIRST + number) * _IDS, stage=stage) as run:
+    with world(seed, run_id=(_FIRST + number) * _IDS, stage=FiledTrial) as run:
         run.clock.run_for(number * _DAY)
         devices = run_network(run, settings, note if faultless else None, not settings.threshold)
         run.charging.folder.rename(files)

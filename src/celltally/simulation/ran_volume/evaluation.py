@@ -118,7 +118,7 @@ def _add_costs(report: Report, comparison: Comparison) -> None:
         "that 3GPP standardised in Release 15, and A as proposed those that the contribution names."
     )
     report.text(
-        "The counts are of all signalling, answers included and transport headers not, so the "
+        "The counts are of all signalling, with answers but not transport headers or watchdogs, so the "
         "differences between rows are what the way of reporting costs."
     )
     kilobytes = [run.octets / 1000 for run in clean.values()]
