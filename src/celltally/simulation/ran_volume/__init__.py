@@ -36,7 +36,7 @@ def conclude(seed: int, settings: RanSettings, devices: list[Device], cdrs: Path
         conclusion.verdict(billed),
     ]
     if cut_short := sum(device.cut_short for device in devices):
-        lines.append(f"the loss kept {counted(cut_short, 'device')} from sending all their traffic")
+        lines.append(f"waiting kept {counted(cut_short, 'device')} from sending all their traffic")
     summary = {
         "bearers": statuses,
         "secondary_shortfall": billed.shortfall,

@@ -15,7 +15,7 @@ from celltally.ran.volumes import Cell
 from celltally.simulation.ran_volume import packets
 from celltally.simulation.ran_volume.packets import UPDATES, VOICE, WEB, Application
 from celltally.simulation.ran_volume.station import EnbStation
-from celltally.simulation.ran_volume.traffic import DEFAULT_BEARER, VOICE_BEARER, Packet, Source
+from celltally.simulation.ran_volume.traffic import DEFAULT_BEARER, VOICE_BEARER, Source
 from celltally.simulation.ran_volume.wiring import Wiring
 from celltally.wire.s1ap_container import Endpoint
 
@@ -239,20 +239,13 @@ class Device:
         self._burst(application)
 
     def _burst(self, application: Application) -> None:
-        if not self._is_late():
-            for packet in self.source.burst(application, self._cell):
-                self._send(packet)
-
-    def _send(self, packet: Packet) -> None:
-        wiring, (octets, bearer_id, uplink, _) = self._wiring, packet
-        cells = {Cell(*cell): share for cell, share in packet.cells.items()}
-        if self._log_packets:
-            tunnel = self._enb.ask(Enb.tunnel, self._id, bearer_id)
-            self.log[tunnel].append((wiring.world.clock.now, len(octets)))
-        if uplink:
-            wiring.uplink(self._cell, self._id, bearer_id, octets, cells)
-        else:
-            wiring.downlink(octets, cells)
+        if self._is_late():
+            return
+        burst = self.source.burst(application, self._cell)
+        for packet in burst if self._log_packets else ():
+            tunnel = self._enb.ask(Enb.tunnel, self._id, packet.bearer_id)
+            self.log[tunnel].append((self._wiring.world.clock.now, len(packet.octets)))
+        self._wiring.carry(self._cell, self._id, burst)
 
 
 def _until(condition: Callable[[], bool]) -> Script:

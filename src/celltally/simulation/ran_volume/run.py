@@ -48,7 +48,8 @@ def run_network(
     ]
     seconds = settings.duration
     # Under heavy loss a device spends its time waiting. In the end the links heal, so it can leave.
-    end = world.clock.now + 3 * seconds + 300
+    # So it does on a busy machine, where nobody wants to wait as long.
+    end = world.clock.now + (1.5 * seconds + 10 if world.is_real else 3 * seconds + 300)
     world.clock.at(end, wiring.set_loss, 0)
     for device in devices:
         scripts.start(device.live(seconds, settings.pace, end))

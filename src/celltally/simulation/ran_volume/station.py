@@ -11,8 +11,10 @@ from celltally.ran.accounting import Cells
 from celltally.ran.network.enb import Enb
 from celltally.ran.network.node import Channel, Node, Send
 from celltally.ran.network.plan import Plan
+from celltally.ran.volumes import Cell
 from celltally.simulation.clock import Timer
 from celltally.simulation.network import Host
+from celltally.simulation.ran_volume.traffic import Packet
 from celltally.simulation.world import World
 from celltally.wire import gtpu, gtpv2, s1ap, x2ap
 from celltally.wire.pcap_writer import Sctp, Udp
@@ -28,9 +30,6 @@ Observer = Callable[[Node, Send], None]  # Sees each signalling message as its n
 
 class Edge(Protocol):
     """What lies beyond the network: the radio and the internet."""
-
-    def schedule(self, cell: int) -> None:
-        """This cell's eNB has a downlink packet waiting."""
 
     def deliver(self) -> None:
         """A packet has left the network."""
@@ -97,6 +96,10 @@ class Station(Generic[N]):
         self._timer.set(self.node.deadline)
         for send in sends:
             self._route(send)
+
+    def call_for_each(self, input: Callable[[N, float, T], list[Send]], items: list[T]) -> None:
+        for item in items:
+            self.call(input, item)
 
     def ask(
         self, question: Callable[Concatenate[N, P], T], /, *arguments: P.args, **options: P.kwargs
@@ -172,24 +175,33 @@ class Station(Generic[N]):
 
 
 class EnbStation(Station[Enb]):
-    """The driver of an eNB, whose downlink waits for the radio, and which can restart."""
+    """The driver of an eNB, which has a radio, and can restart."""
 
     def __init__(self, backhaul: Backhaul, edge: Edge, host: Host, cell: int) -> None:
         self._new_enb = partial(Enb, host.name, host.address, backhaul.plan, cell)
         super().__init__(backhaul, edge, host, self._new_enb(host.restarts))
-        self._downlink: deque[bytes] = deque()
+        self._scheduled: list[Packet] = []
         host.on_crash.append(self._crash)
         host.on_start.append(lambda: self.call(Enb.announce_restart))
 
-    def transmit(self, cells: Cells) -> None:
-        """Send the packet that has waited longest."""
-        self.call(Enb.downlink, self._downlink.popleft(), cells)
+    def take_uplink(self, ue: int, packets: list[Packet]) -> None:
+        for packet in packets:
+            self.call(Enb.uplink, ue, packet.bearer_id, packet.octets, _cells(packet))
+
+    def schedule(self, downlink: list[Packet]) -> None:
+        """The packets that are about to come, with the cells that the radio will choose for them."""
+        self._scheduled = downlink
 
     def _receive_gtp_u(self, octets: bytes, peer: Host) -> None:
-        self._downlink.append(octets)
-        self._edge.schedule(self.node.cell)
+        packet = next(each for each in self._scheduled if octets.endswith(each.octets))
+        self._scheduled.remove(packet)
+        self.call(Enb.downlink, octets, _cells(packet))
 
     def _crash(self) -> None:
         self.node = self._new_enb(self._host.restarts)
         while self._associations:
             self._associations.popitem()[1].clear()
+
+
+def _cells(packet: Packet) -> Cells:
+    return {Cell(*cell): share for cell, share in packet.cells.items()}

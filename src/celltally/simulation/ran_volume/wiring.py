@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import groupby
 from typing import Any
 
-from celltally.ran.accounting import Cells
-from celltally.ran.network.enb import Enb
 from celltally.ran.network.mme import Mme
 from celltally.ran.network.pgw import Pgw
 from celltally.ran.network.plan import Plan
@@ -15,6 +14,7 @@ from celltally.simulation.network import Host
 from celltally.simulation.ran_volume import packets
 from celltally.simulation.ran_volume.settings import RanSettings
 from celltally.simulation.ran_volume.station import Backhaul, EnbStation, N, Observer, Station
+from celltally.simulation.ran_volume.traffic import Packet
 from celltally.simulation.world import World
 from celltally.wire import s1ap, x2ap
 from celltally.wire.s1ap_container import Message
@@ -23,11 +23,10 @@ UES_PER_ENB = 25
 
 
 class Wiring:
-    """The eNBs, an MME, two S-GWs and a P-GW. Packets cross them one at a time."""
+    """The eNBs, an MME, two S-GWs and a P-GW."""
 
     def __init__(self, world: World, settings: RanSettings, observer: Observer | None) -> None:
         self.world = world
-        self._scheduled: Cells = {}  # For the downlink packet that is on its way.
         self._sent = self._delivered = 0
 
         count = max(4, settings.ues // UES_PER_ENB)
@@ -74,24 +73,22 @@ class Wiring:
     def host_of(self, cell: int) -> Host:
         return self.hosts[self._plan.enbs[cell]]
 
-    def uplink(self, cell: int, ue: int, bearer_id: int, packet: bytes, cells: Cells) -> None:
-        self.enbs[cell].call(Enb.uplink, ue, bearer_id, packet, cells)
-        self._await_packet()
-
-    def downlink(self, packet: bytes, cells: Cells) -> None:
-        self._scheduled = cells
-        self.pgw.call(Pgw.downlink, packet)
-        self._await_packet()
-
-    def schedule(self, cell: int) -> None:
-        self.enbs[cell].transmit(self._scheduled)
+    def carry(self, cell: int, ue: int, burst: list[Packet]) -> None:
+        """Send a device's packets, both ways, and return when all are through."""
+        enb = self.enbs[cell]
+        enb.schedule([packet for packet in burst if not packet.uplink])
+        if self.world.is_real:  # Each call waits for a process to be run, so make few.
+            burst = sorted(burst, key=lambda packet: packet.uplink)
+        for uplink, run in groupby(burst, lambda packet: packet.uplink):
+            if uplink:
+                enb.take_uplink(ue, list(run))
+            else:
+                self.pgw.call_for_each(Pgw.downlink, [packet.octets for packet in run])
+        self._sent += len(burst)
+        self.world.await_instant(lambda: self._delivered >= self._sent, "an IP packet")
 
     def deliver(self) -> None:
         self._delivered += 1
-
-    def _await_packet(self) -> None:
-        self._sent += 1
-        self.world.await_instant(lambda: self._delivered >= self._sent, "an IP packet")
 
 
 def _load_codecs() -> None:
