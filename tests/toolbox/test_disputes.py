@@ -10,7 +10,7 @@ import pytest
 
 from celltally.errors import UsageError
 from support import checkers, ga
-from support.volumes import IMSI, OTHER_IMSI, at, invoke, pgw, saved, service, sgw, traffic
+from support.volumes import IMSI, OTHER_IMSI, SGW, at, invoke, pgw, saved, service, sgw, traffic
 
 SECRET = "62f21001abcdef"
 PLACE = {"userLocationInformation": "1862f210432162f21001abcdef", "mSTimeZone": "2b01"}
@@ -83,7 +83,12 @@ def test_places_are_values_beside_the_hex(tmp_path):
 
 
 def test_wireshark_shows_the_same_place(tmp_path):
-    file = saved(tmp_path / "cdr", pgw(0, 9) | PLACE | {"recordType": 85})
+    required = {
+        "servingNodeAddress": [SGW],
+        "servingNodeType": ["gTPSGW"],
+        "chargingCharacteristics": "0800",
+    }
+    file = saved(tmp_path / "cdr", pgw(0, 9) | PLACE | required)
     fields = "gtpv2.tai_tac", "gtpv2.ecgi_eci", "gtpv2.enodebid"
     [shown] = checkers.tshark([ga.transfer(1, file.read_bytes())], *fields, ga=True)
     found = invoke("decode", file, "--fields", "tracking_area,cell,enb")

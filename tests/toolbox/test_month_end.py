@@ -39,7 +39,8 @@ def statement(tmp_path, *options, status=0):
 @pytest.mark.parametrize("month", ["2026-09", "2026-10", "2026-11"])
 def test_each_customers_month_is_exact(network, month, tmp_path):
     found = statement(tmp_path, *network.options, "--month", month)
-    *rows, total = found["Summary"]
+    *rows, total, _, footnote = found["Summary"]
+    assert footnote["Customer"].startswith(f"Period: from {month}-01T00:00:00+0")
     truth = {name: +amounts for (of, name), amounts in network.truth.items() if of == month}
     headings = set().union(*network.truth.values())
     assert {r["Customer"]: +Counter({h: r.get(h) or 0 for h in headings}) for r in rows} == truth
@@ -125,7 +126,7 @@ def test_a_sim_that_only_the_s_gw_saw_is_billed_and_a_missing_record_is_told(tmp
         (IMSI, 100),
         (OTHER_IMSI, 7),
     ]
-    assert [(r["Customer"], r["SIMs"]) for r in found["Summary"]] == [
+    assert [(r["Customer"], r["SIMs"]) for r in found["Summary"][:3]] == [
         ("=1+1", 2), ("Idle", 0), ("Total", 2),
     ]  # fmt: skip
     assert openpyxl.load_workbook(tmp_path / "out.xlsx")["Summary"]["A2"].data_type == "s"
@@ -133,7 +134,7 @@ def test_a_sim_that_only_the_s_gw_saw_is_billed_and_a_missing_record_is_told(tmp
 
 
 def test_a_table_goes_on_in_another_sheet(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_ROWS", 4)
+    monkeypatch.setattr(workbook, "MAX_ROWS", 6)
     cells = [2**64, "<r><t>", "x" * 40_000, 3, None]
     warnings = []
     with (tmp_path / "x.xlsx").open("wb") as out:

@@ -52,9 +52,9 @@ def write(
     from celltally.toolbox.export.workbook import Sheet
     from celltally.toolbox.usage.statement import notes_sheet
 
-    sheets = (
-        [Sheet("Usage", list(result.columns), result.rows())]
-        if isinstance(result, Result)
-        else result.sheets()
-    )
-    rows.write_workbook([*sheets, notes_sheet([*result.notes, *more_notes])], output, inputs)
+    if isinstance(result, Result):
+        notes = notes_sheet([*result.notes, *more_notes])
+        sheets = [Sheet("Usage", list(result.columns), result.rows()), notes]
+    else:
+        sheets = result.sheets(more_notes)
+    rows.write_workbook(sheets, output, inputs)

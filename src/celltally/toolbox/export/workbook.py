@@ -14,6 +14,7 @@ _MAX_CHARACTERS = 32_767  # Of a cell.
 _MAX_EXACT = 10**15  # A spreadsheet keeps 15 digits of a number.
 _MEASURED = 1000  # Rows that set the widths.
 _MAX_WIDTH = 70
+_HEADER = {"bold": True, "bg_color": "#DDE5EE", "bottom": 1}
 
 
 class Sheet(NamedTuple):
@@ -23,6 +24,7 @@ class Sheet(NamedTuple):
     header: Sequence[str]
     rows: Iterable[Sequence[object]]
     total: Sequence[object] = ()  # A last row, in bold.
+    footnote: str = ""
     is_for_people: bool = False  # Numbers have separators, and long texts wrap.
 
 
@@ -43,20 +45,22 @@ class _Writer:
     def __init__(self, workbook: Any) -> None:
         self.cut = 0
         self._workbook = workbook
-        self._header = {"bold": True, "bg_color": "#DDE5EE", "bottom": 1}
 
     def add(self, sheet: Sheet) -> None:
         rows = iter(sheet.rows)
         styles = self._styles(sheet)
-        sample = list(islice(rows, min(_MEASURED, MAX_ROWS - 2)))
+        room = MAX_ROWS - 4  # Less the header, the total and the footnote.
+        sample = list(islice(rows, min(_MEASURED, room)))
         for part in count(1):
             page = self._page(sheet, sheet.title if part == 1 else f"{sheet.title} {part}", sample)
             line = 0
-            for line, row in enumerate(islice(chain(sample, rows), MAX_ROWS - 2), 1):
+            for line, row in enumerate(islice(chain(sample, rows), room), 1):
                 self._row(page, line, row, styles)
             page.autofilter(0, 0, line, len(sheet.header) - 1)
-            if not (sample := list(islice(rows, min(_MEASURED, MAX_ROWS - 2)))):
+            if not (sample := list(islice(rows, min(_MEASURED, room)))):
                 self._row(page, line + 1, sheet.total, self._styles(sheet, bold=True, top=1))
+                if sheet.footnote:
+                    page.write_string(line + 3, 0, sheet.footnote)
                 return
 
     def _styles(self, sheet: Sheet, **more: object) -> dict[type, Any]:
@@ -73,12 +77,14 @@ class _Writer:
         page.repeat_rows(0)
         page.set_landscape()
         page.fit_to_pages(1, 0)
-        style = self._workbook.add_format(self._header)
+        left = self._workbook.add_format(_HEADER)
+        right = self._workbook.add_format(_HEADER | {"align": "right", "indent": 2})
         sample = [*sample, sheet.total] if sheet.total else sample
         for at, (name, *cells) in enumerate(zip(sheet.header, *sample, strict=True)):
-            width = max([len(str(name)) + 2, *map(_width, cells)])  # The filter's button needs 2.
+            width = max([len(name) + 3, *map(_width, cells)])  # With room for the filter's button.
             page.set_column(at, at, min(width + 2, _MAX_WIDTH))
-            page.write_string(0, at, name, style)
+            is_numeric = any(isinstance(cell, int | float) for cell in cells)
+            page.write_string(0, at, name, right if is_numeric else left)
         return page
 
     def _row(self, page: Any, line: int, row: Sequence[object], styles: dict[type, Any]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -58,11 +58,16 @@ class Statement(NamedTuple):
     total: Result
     notes: list[Note]
 
-    def sheets(self) -> list[Sheet]:
-        """The summary and the detail. `notes_sheet` makes the third."""
+    def sheets(self, more_notes: Sequence[Note] = ()) -> list[Sheet]:
+        """The summary, the detail and the notes. The summary says if any note needs a look."""
         summary, detail = self.summary.without_empty_columns(), self.detail.without_empty_columns()
         [total] = replace(self.total, columns=summary.columns).rows()
-        return [_sheet("Summary", summary)._replace(total=total), _sheet("Detail", detail)]
+        notes = [*self.notes, *more_notes]
+        footnote = f"Period: {next(note.text for note in notes if note.topic == 'Period')}."
+        if warnings := sum(note.is_warning for note in notes):
+            footnote += f" Check {counted(warnings, 'note')} in Notes."
+        first = _sheet("Summary", summary)._replace(total=total, footnote=footnote)
+        return [first, _sheet("Detail", detail), notes_sheet(notes)]
 
 
 def make(
@@ -97,11 +102,12 @@ def make(
     )
 
 
-def notes_sheet(notes: Iterable[Note]) -> Sheet:
+def notes_sheet(notes: Sequence[Note]) -> Sheet:
+    topics = list(dict.fromkeys(note.topic for note in notes))
     rows = (
         (n.topic, n.text, "yes" if n.is_warning else None, n.record_type, n.items,
          None if n.items is None else n.unit + "s", n.uplink, n.downlink, n.seconds)
-        for n in notes
+        for n in sorted(notes, key=lambda note: topics.index(note.topic))
     )  # fmt: skip
     return Sheet("Notes", _NOTE_TITLES, rows, is_for_people=True)
 
@@ -121,4 +127,4 @@ def _notes(database: ScratchDatabase) -> Iterator[Note]:
         whose = f"{counted(sims, 'SIM')}, such as {example}"
         text = f"records that were not added show more use than was counted for {whose}"
         yield Note("Not added", f"{text}; some records may be missing")
-    yield Note("Units", "a GB is 1,000,000,000 octets; an octet is a byte", False)
+    yield Note("Definition", "a GB is 1,000,000,000 octets; an octet is a byte", False)
