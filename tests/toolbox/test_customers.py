@@ -41,6 +41,7 @@ def workbook(*rows):
         f"customer,imsi\nMüller,{SIM}\n",
         f"SIMs, 2026\r\n\r\nNote; IMSI ;CUSTOMER\r\n;;\r\nx;'{SIM};Müller\r\n",
         'imsi\tCustomer\n="26201*"\t"Müller"\n',
+        "customer,imsi\nMüller,2.62011234567891E+14\nMÜLLER.,262011234567890.0\nTotal,524\n",
         "customer|imsi\nMüller|262011234567000 - 262011234567890\n",
     ],
 )

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from celltally.collector.ledger import books, files, quarantine, waiting_records
+from celltally.collector.ledger import books, files, quarantine, recoveries, waiting_records
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs.folders import Folders
 from celltally.records.record_type import Amount
-from celltally.text import counted
-from celltally.toolbox.periods import Period
+from celltally.text import counted, rfc3339
+from celltally.toolbox.periods import NEVER, Period
 from celltally.toolbox.usage.notes import Note
 from celltally.toolbox.usage.spans import span_of
 
@@ -36,16 +36,16 @@ def holdings(ledger: Ledger, period: Period) -> Holdings:
     """One view of the ledger, so that what is filed meanwhile is neither missed nor told twice."""
     with ledger.database.snapshot():
         listed = list(files.all_files(ledger.database))
-        unfiled = _unfiled_notes(ledger, period)
+        unfiled = [*_unfiled_notes(ledger, period), *_other_gaps(ledger, period)]
     wider = Period(period.since - _MARGIN_S, period.until + _MARGIN_S)
     paths: list[str] = []
     absent: dict[str, list[str]] = defaultdict(list)
     for entry in listed:
         path = _path(ledger.settings.data, entry.file)
         if path is not None:
-            if not period.is_bounded or _may_hold(span_of(path.read_bytes()), wider):
+            if not period.is_bounded or _may_hold(entry.span or span_of(path.read_bytes()), wider):
                 paths.append(str(path))
-        elif _may_hold(None, period):
+        elif _may_hold(entry.span or (NEVER, entry.file.time + _MARGIN_S), period):
             why = "removed by retention" if entry.removed else "not in this folder's archive"
             absent[why].append(entry.file.name)
     chosen = f"{len(paths):,} of the collector's {counted(len(listed), 'file')} can hold the period"
@@ -64,6 +64,15 @@ def _path(data: Path, file: files.File) -> Path | None:
 
 def _may_hold(span: tuple[int, int] | None, period: Period) -> bool:
     return span is None or period.meets(*span)
+
+
+def _other_gaps(ledger: Ledger, period: Period) -> Iterator[Note]:
+    if not ledger.settings.output.makes_files:
+        yield Note("Missing", "this collector hands its records on and makes no files of them")
+    for recovery in recoveries.all_of(ledger.database):
+        if recovery.time >= period.since:
+            when = rfc3339(recovery.time)
+            yield Note("Missing", f"the ledger was recovered at {when}: {recovery.losses()}")
 
 
 def _unfiled_notes(ledger: Ledger, period: Period) -> list[Note]:
@@ -87,7 +96,7 @@ def _unfiled(ledger: Ledger, period: Period) -> Iterator[tuple[str, str, Amount]
     database = ledger.database
     for intake in ledger.intakes.values():
         for unsettled in intake.unsettled(database):
-            if unsettled.amounts:
+            if unsettled.opened is None or unsettled.opened < period.until:
                 for name, amount in unsettled.amounts.items():
                     if amount.count:
                         yield unsettled.state, name, amount

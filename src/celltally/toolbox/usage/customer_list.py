@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta, tzinfo
@@ -26,7 +27,7 @@ _ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # Those that spreadsheets save.
 _COLUMNS = ("customer", *Party._fields, "from", "until")
 _OTHER_NAMES = {"to": "until", "valid_from": "from", "valid_until": "until", "valid_to": "until"}
 _RANGE = re.compile(r"\+?([0-9]{6,}) *[-\u2013] *\+?([0-9]{6,})")
-_ROUNDED = re.compile(r"[0-9]([.,][0-9]+)?e\+?[0-9]+", re.IGNORECASE)
+_EXPONENT = re.compile(r"([0-9])[.,]?([0-9]*)e\+?([0-9]+)", re.IGNORECASE)
 _SLASHED = re.compile(r"([0-9]{1,2})[/-]([0-9]{1,2})[/-][0-9]{2,4}\b")
 _RETYPE = "format the column as text, and enter the numbers again from their source"
 
@@ -109,6 +110,7 @@ class _List:
         self._rows = rows
         self._zone = zone
         self._notes: dict[str, None] = {}
+        self._spellings: dict[str, str] = {}
 
     def customers(self) -> Customers:
         claims: list[Claim] = []
@@ -124,6 +126,9 @@ class _List:
         if not columns:
             self._notes[f"row {number} names nothing to pay for, and is passed over"] = None
             return
+        if _text(row.get("customer", "")).lower() in ("total", "sum") and number == max(self._rows):
+            self._notes[f"row {number} is taken for a total, and is passed over"] = None
+            return
         if "customer" not in row:
             raise _BadCell(f"{_text(row[columns[0]])} has no customer", "fill it in on every row")
         if "apn" in columns and len(columns) > 1:
@@ -133,9 +138,17 @@ class _List:
         until = self._time(row["until"]) if "until" in row else FOREVER
         if until <= since:
             raise _BadCell("`until` is not after `from`", "give the first day that is not theirs")
+        customer = self._customer(number, _text(row["customer"]))
         for column in columns:
-            customer, cell = _text(row["customer"]), row[column]
+            cell = row[column]
             yield Claim(number, customer, column, _text(cell), *_bounds(column, cell), since, until)
+
+    def _customer(self, number: int, name: str) -> str:
+        """A name that differs from an earlier one only in case, spaces or a last dot is that one."""
+        first = self._spellings.setdefault(" ".join(name.casefold().split()).rstrip("."), name)
+        if first != name:
+            self._notes[f"row {number}: {name} is taken for {first}"] = None
+        return first
 
     def _joined(self, claims: list[Claim]) -> list[Claim]:
         """`until` the 14th and then `from` the 15th leaves no day between the two."""
@@ -187,9 +200,12 @@ def _bounds(column: str, cell: object) -> tuple[str, str, int | None]:
             if len(low) != len(high) or low > high:
                 raise _BadCell(f"{text} is no range", "give two numbers of one length, lower first")
             return low, high + "\0", len(low)
-        # A workbook that was made from such a CSV file has the rounded number in full.
-        if _ROUNDED.fullmatch(text) or (isinstance(cell, int | float) and text.endswith("0" * 9)):
+        if (match := _EXPONENT.fullmatch(text)) and len(match[2]) == int(match[3]):
+            text = match[1] + match[2]  # No digit is lost.
+        # A workbook that was made from a rounded CSV file has zeros for the digits that were lost.
+        elif match or (isinstance(cell, int | float) and text.endswith("0" * 9)):
             raise _BadCell(f"a spreadsheet has rounded the {column} to {text}", _RETYPE)
+        text = re.sub(r"^([0-9]+)[.,]0{1,2}$", r"\1", text)
         text = _digits(column, text)
     text = comparable(column, text)
     if "*" in text[:-1]:
@@ -224,5 +240,5 @@ def _text(cell: object) -> str:
     """A cell, without the marks by which spreadsheets keep digits as text."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    text = str(cell).strip(" \t\r\n\xa0\u200b\ufeff\x1a")
+    text = unicodedata.normalize("NFKC", str(cell)).strip(" \t\r\n\0\x1a\u200b\ufeff")
     return re.sub(r"""^(?:="(.*)"|'([+0-9].*))$""", r"\1\2", text)

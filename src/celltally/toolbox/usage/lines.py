@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from celltally.records import catalogue, vantages
+from celltally.records.layouts import Layout
 from celltally.records.values import UNKNOWN
 from celltally.text import counted
 from celltally.toolbox.files.reading import Reader
@@ -29,7 +30,7 @@ _REMARKS = {
     "counted": ("Read", "in the period", False),
     "no_table": (
         "Not totalled",
-        "not totalled, for want of a table (--schema takes the vendor's ASN.1)",
+        "not totalled, as no table names their amounts (see --schema)",
         True,
     ),
     "no_time": ("Not totalled", "left out, for want of a time", True),
@@ -100,8 +101,9 @@ def _periods(database: ScratchDatabase, zone: tzinfo) -> Iterator[tuple[int, str
 
 def _types(database: ScratchDatabase, wanted: Sequence[str]) -> Iterator[tuple[object, ...]]:
     for (name,) in database.rows("SELECT DISTINCT type FROM records"):
-        is_known = name in catalogue.by_name()
-        if not wanted or name in wanted or (not is_known and UNKNOWN in wanted):
+        table = catalogue.by_name().get(name)
+        is_known = table.is_understood if isinstance(table, Layout) else table is not None
+        if not wanted or name in wanted or (table is None and UNKNOWN in wanted):
             yield name, is_known, *vantages.of(name)
 
 
