@@ -2,6 +2,7 @@ import json
 import socket
 import subprocess
 
+import openpyxl
 import pytest
 
 from support import checkers, ga
@@ -22,6 +23,10 @@ def test_demo_prints_the_totals_of_its_files(tmp_path):
     output = run("demo", "--out", tmp_path).stdout
     assert output.split("in the files")[1].split()[:2] == [
         str(total) for total in totals(tmp_path / "out")
+    ]
+    summary = openpyxl.load_workbook(tmp_path / "statement.xlsx")["Summary"]
+    assert [row[2:4] for row in summary.values if row[0] == "Total"] == [
+        (*totals(tmp_path / "out"),)
     ]
 
 
