@@ -12,7 +12,7 @@ from celltally.records.types import Type
 from celltally.toolbox import summary
 from celltally.toolbox.export import columns
 from celltally.toolbox.export.columns import Column
-from celltally.toolbox.export.selection import Selection, table_of
+from celltally.toolbox.export.selection import LAST_COLUMNS, Selection, table_of
 from celltally.toolbox.files.decoding import Record
 
 METADATA = {"celltally.schema": "1"}
@@ -89,7 +89,8 @@ class Union:
             for table, schema in schemas.items()
             for field in schema
         }
-        self.schema = pa.schema(list(fields.items()), METADATA)
+        in_order = sorted(fields.items(), key=lambda field: field[0] in LAST_COLUMNS)
+        self.schema = pa.schema(in_order, METADATA)
 
     def table(self, name: str, parts: list[Any]) -> Any:
         names = self.names[name]

@@ -21,11 +21,13 @@ from celltally.toolbox.subscribers import Subscribers
 
 Layout = dict[str, Type]
 
+LAST_COLUMNS = ("_within", "_format")  # After those of every type, so that no other one moves.
+
 _KEPT = ListOf(
     Structure("kept", [schema.Field(n, k, UTF8) for n, k in enumerate(["path", "ber", "reason"])])
 )
 _OWN: Layout = {"_tag": UTF8, "_unknown": _KEPT, "_as_written": _KEPT}
-_OWN |= {"_file": UTF8, "_offset": INTEGER, "_within": UTF8, "_format": UTF8}
+_OWN |= {"_file": UTF8, "_offset": INTEGER} | dict.fromkeys(LAST_COLUMNS, UTF8)
 _SUMMARY: Layout = dict.fromkeys(summary.Summary._fields, UTF8)
 _SUMMARY |= {"time": TIME_STAMP, "duration": INTEGER, "uplink": INTEGER, "downlink": INTEGER}
 _DERIVED: Layout = _SUMMARY | places.COLUMNS | {"start": TIME_STAMP}
