@@ -210,6 +210,13 @@ def test_events_by_scef_activity_and_result_and_with_no_user(usage):
     ]
 
 
+def test_a_vendors_time_with_no_zone_is_in_the_zone_given():
+    if not (file := CORPUS.parent / "cases/ericsson-msc.ber").exists():
+        pytest.skip("the shared cases are absent")
+    found = invoke("usage", file, "--type", "mSOriginating", "--by", "hour", "--zone", "+09:00")
+    assert found.cells("hour") == [("2026-01-02T10:00:00+09:00",)]
+
+
 def test_records_with_no_table_are_told(usage):
     found = usage("imsi", {"_type": "unknown[205]", "recordType": 205})
     assert "not totalled" in found.errors and "1 record of unknown[205]" in found.errors

@@ -26,8 +26,10 @@ _FAMILIES = {
 _NEVER_BILLED = {
     *("eNBRecord", "roamingRecord", "incGatewayRecord", "outGatewayRecord", "transitRecord"),
     *("commonEquipRecord", "termCAMELRecord", "mSCsRVCCRecord", "mMTRFRecord"),
+    *("transit", "transitINOutgoingCall", "roamingCallForwarding"),  # Ericsson's.
 }
 _INCOMING = {"mtCallRecord", "mtSMSRecord", "sgsnSMTRecord", "mtSMSGWRecord"}
+_INCOMING |= {"mSTerminating", "mSTerminatingSMSinMSC"}
 
 
 class Vantage(NamedTuple):

@@ -6,10 +6,12 @@ Usage belongs to the time at which its interval began. `usage` and `decode`'s pe
 
 from __future__ import annotations
 
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import Final
 
+from celltally.records import catalogue
 from celltally.records.field_map import FieldMap, Values
+from celltally.records.layouts import LOCAL_TIME, Layout
 from celltally.toolbox import summary
 
 Interval = tuple[int | None, int | None]
@@ -32,6 +34,18 @@ def unix_time(value: object) -> int | None:
             _recent_times.clear()
         time = _recent_times[value] = int(datetime.fromisoformat(value).timestamp())
     return time
+
+
+def in_zone(record: Values, fields: FieldMap, zone: tzinfo) -> Values:
+    """The record, with its times in `zone` if its vendor's format does not say where they are."""
+    if not isinstance(catalogue.by_name().get(record["_type"]), Layout):
+        return record
+    placed = dict(record)
+    for slot in fields.times:
+        time = record.get(slot.name)
+        if isinstance(time, str) and time.endswith(LOCAL_TIME):
+            placed[slot.name] = datetime.fromisoformat(time).replace(tzinfo=zone).isoformat()
+    return placed
 
 
 def of_record(record: Values, fields: FieldMap) -> Interval:

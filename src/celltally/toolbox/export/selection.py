@@ -78,6 +78,8 @@ class Selection:
         if self.subscribers:
             people = Subscribers(self.subscribers)
             records = [people.own_part(record) for record in records if people.are_in(record)]
+        if self.zone is not None:
+            records = [intervals.in_zone(r, field_map.of_record(r), self.zone) for r in records]
         if self.period.is_bounded and not self.containers:
             records = [r for r in records if self.period.holds(unix_time(summary.time_of(r)))]
         return records

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from datetime import UTC, tzinfo
 from typing import Final
 
 from celltally.records import field_map, means
@@ -42,9 +43,10 @@ class Flattener:
     `itemised` fills `containers`, `events` and `shares` too; `by_service` takes them from service data.
     """
 
-    def __init__(self, itemised: bool, by_service: bool) -> None:
+    def __init__(self, itemised: bool, by_service: bool, zone: tzinfo = UTC) -> None:
         self.rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
         self._itemised = itemised
+        self._zone = zone
         self._by_service = by_service
         self._items = itemising.Itemiser(self.rows["containers"], self.rows["events"], by_service)
         self._record = 0
@@ -55,6 +57,7 @@ class Flattener:
         """Add a record's rows. Returns the names of the volumes left out as unreadable."""
         self._unreadable = []
         fields = field_map.of_record(record)
+        record = intervals.in_zone(record, fields, self._zone)
         for part in [record] if self._itemised else _by_bearer(record, fields):
             self._record += 1
             self._add(part, fields, digest, file)

@@ -46,7 +46,7 @@ def load(
     """Make the view `lines`. Volumes come from service data if a key in `by` needs that."""
     by_service = "rating_group" in by or "sdf" in by
     with _overheard(reader) as heard:
-        database.load(reader, Flattener(itemised=True, by_service=by_service))
+        database.load(reader, Flattener(itemised=True, by_service=by_service, zone=scope.zone))
     database.run("lines.sql", by_service=str(by_service))
     database.create("periods", ["period", "month", "day", "hour"])
     database.insert("periods", _periods(database, scope.zone))
@@ -136,6 +136,8 @@ def _notes(database: ScratchDatabase, reader: Reader, scope: Scope) -> Iterator[
         yield Note(
             "Read", f"none of the {counted(records, 'record')} read is of what was asked for"
         )
+    elif not records and scope.period.is_bounded:
+        yield Note("Read", "there are no records of this period")
     [(excesses,)] = database.rows("SELECT count(*) FROM excesses")
     if excesses:
         bearers = counted(excesses, "bearer")
