@@ -2,6 +2,8 @@
 
 A transaction that writes holds one advisory lock, so collectors write in turn and the ledger's
 rules hold exactly as they do on SQLite. Each reads and answers its own requests meanwhile.
+
+Nothing is kept in the server's session, so a pooler may give each transaction another one.
 """
 
 import re
@@ -20,10 +22,16 @@ from celltally.errors import StorageError, UsageError
 from celltally.storage.committer import Committer, WhileSyncing
 from celltally.storage.database import Row
 from celltally.storage.format import Format, Guard, unguarded
+from celltally.storage.hang_up import HangUp
 
 _WRITER_LOCK = 0x63656C6C  # "cell"
 _LOCK_TRIES = 8  # Of two seconds each.
 _RETRY_AFTER = 0.5  # Seconds. Until then a database that was away fails at once.
+
+# Seconds that the server may take to answer.
+_FOR_A_COMMIT = 10.0
+_FOR_A_STATEMENT = 30.0
+_FOR_A_LONG_ONE = 3600.0  # In an upgrade, or a report.
 
 # Unless the URL says otherwise.
 _CONNECTION = {
@@ -34,23 +42,29 @@ _CONNECTION = {
     "target_session_attrs": "read-write",
     "tcp_user_timeout": "10000",
 }
-_SESSION = """
-    SET idle_in_transaction_session_timeout = '5s'; SET lock_timeout = '2s';
-    SELECT set_config('synchronous_commit', 'on', false)
-    WHERE current_setting('synchronous_commit') IN ('off', 'local')
+_WRITE = f"""
+    BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL idle_in_transaction_session_timeout = '5s'; SET LOCAL lock_timeout = '2s';
+    SELECT set_config('synchronous_commit', 'on', true)
+    WHERE current_setting('synchronous_commit') IN ('off', 'local');
+    SELECT pg_advisory_xact_lock({_WRITER_LOCK})
 """
-_WRITE = f"BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock({_WRITER_LOCK})"
+# Only a commit that wrote waits for the standby, and a row's lock counts as a write. So a
+# transaction that merely found a repeat cannot end while the standby may lack the original.
+_AWAIT_STANDBY = "SELECT 1 FROM {0.table} WHERE {0.row} FOR UPDATE"
 _READ = """
     BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
     SET LOCAL idle_in_transaction_session_timeout = '10min'
 """
-# A collector that froze in the middle of a statement is not idle, and so never times out.
-_EVICT = f"""
-    SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
+_HOLDER = f"""
+    FROM pg_locks JOIN pg_stat_activity USING (pid)
     WHERE locktype = 'advisory' AND objid = {_WRITER_LOCK} AND granted
-    AND datname = current_database() AND wait_event_type = 'Client'
-    AND state_change < now() - interval '5s'
+    AND datname = current_database() AND state_change < now() - interval '5s'
 """
+# A collector that froze in the middle of a statement is not idle, and so never times out.
+_EVICT = f"SELECT pg_terminate_backend(pid) {_HOLDER} AND wait_event_type = 'Client'"
+# Such a commit is never cancelled or evicted: that would show it to others, unreplicated.
+_LACKS_STANDBY = f"SELECT 1 {_HOLDER} AND wait_event = 'SyncRep'"
 _UPGRADE = f"""{_WRITE};
     SET LOCAL idle_in_transaction_session_timeout = '10min'; SET LOCAL lock_timeout = '1min';
     SET LOCAL celltally.format_checked = 'yes'
@@ -117,9 +131,13 @@ class Postgres:
         self._lock = threading.RLock()
         self._committer = Committer()
         self._connection: psycopg.Connection[Row] | None = None
+        self._hang_up: HangUp | None = None
+        self._patience = _FOR_A_STATEMENT
+        self._warning = ""  # The server's latest.
         self._within = False
         self._away: tuple[float, StorageError] | None = None
-        self._write = f"{_WRITE}; SELECT require_format({format.version})"
+        self._write = f"{_WRITE}; SELECT require_format({format.version}); "
+        self._write += _AWAIT_STANDBY.format(format)
         try:
             format.upgrade(self, guard)
         except BaseException:
@@ -132,7 +150,7 @@ class Postgres:
         return [name for (name,) in self.run(sql)]
 
     def upgrading(self) -> AbstractContextManager[None]:
-        return self._between(_UPGRADE)
+        return self._between(_UPGRADE, _FOR_A_LONG_ONE)
 
     def fence(self, tables: Sequence[str]) -> None:
         """While upgrading: let nobody write to these tables without naming the format."""
@@ -141,28 +159,42 @@ class Postgres:
             self._execute(_TRIGGER.format(table))
 
     def transaction(self, while_syncing: WhileSyncing = None) -> AbstractContextManager[None]:
-        return self._between(self._write, while_syncing)
+        return self._between(self._write, _FOR_A_STATEMENT, while_syncing)
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        with self._lock, nullcontext() if self._within else self._between(_READ):
+        with self._lock, nullcontext() if self._within else self._between(_READ, _FOR_A_LONG_ONE):
             yield
 
     @contextmanager
-    def _between(self, begin: str, while_syncing: WhileSyncing = None) -> Iterator[None]:
+    def _between(
+        self, begin: str, patience: float, while_syncing: WhileSyncing = None
+    ) -> Iterator[None]:
         with self._lock:
             try:
                 self._begin(begin)
-                self._within = True
+                self._within, self._patience = True, patience
                 yield
-                self._committer.run(lambda: self._send("COMMIT"), while_syncing)
+                self._committer.run(self._commit, while_syncing)
             except BaseException:
-                if self._connection is not None:
-                    with suppress(psycopg.Error):
+                if self._connection is not None and self._hang_up is not None:
+                    with suppress(psycopg.Error), self._hang_up.after(_FOR_A_COMMIT):
                         self._connection.rollback()
                 raise
             finally:
-                self._within = False
+                self._within, self._patience = False, _FOR_A_STATEMENT
+
+    def _commit(self) -> None:
+        """If someone cancels its wait for the standby, a commit succeeds, with only a warning."""
+        self._warning, self._patience = "", _FOR_A_COMMIT
+        self._send("COMMIT")
+        if self._warning:
+            cause = f"a commit is in doubt: {self._warning}"
+            raise StorageError(self.place, cause, "check the standby")
+
+    def _hear(self, notice: errors.Diagnostic) -> None:
+        if notice.severity_nonlocalized == "WARNING":
+            self._warning = notice.message_primary or "the server warned"
 
     def _begin(self, begin: str) -> None:
         for _ in range(_LOCK_TRIES):
@@ -172,6 +204,9 @@ class Postgres:
             except errors.LockNotAvailable:
                 self._execute("ROLLBACK")
                 self._execute(_EVICT)
+                if self._execute(_LACKS_STANDBY):
+                    cause = "a commit is waiting for the synchronous standby"
+                    raise StorageError(self.place, cause, "bring the standby back") from None
         raise StorageError(self.place, "another collector holds the ledger", "see pg_stat_activity")
 
     def run(self, sql: str, *parameters: object) -> list[Row]:
@@ -208,40 +243,56 @@ class Postgres:
     def close(self) -> None:
         with self._lock:
             self._committer.close()
-            if self._connection is not None:
-                self._connection.close()
-            self._connection = None
+            self._disconnect()
+
+    def _disconnect(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+        if self._hang_up is not None:
+            self._hang_up.close()
+        self._connection = self._hang_up = None
 
     def _execute(self, sql: str, parameters: Sequence[object] | None = None) -> list[Row]:
         with self._lock:
             return self._send(sql, parameters)
 
     def _send(self, sql: str, parameters: Sequence[object] | None = None) -> list[Row]:
+        connection, hang_up = self._connected()
         try:
-            cursor = self._connected().execute(sql.encode(), parameters, binary=bool(parameters))
+            with hang_up.after(self._patience):
+                cursor = connection.execute(sql.encode(), parameters, binary=bool(parameters))
             return cursor.fetchall() if cursor.rownumber is not None else []
         except _PASSING as error:
             if isinstance(error, errors.LockNotAvailable) and sql.startswith(_WRITE):
                 raise
-            if self._connection is not None and self._connection.closed:
-                self._connection = None
+            if connection.closed:
+                self._disconnect()
+            if hang_up.has_fired:
+                cause = f"the store has not answered in {self._patience:g} seconds"
+                remedy = "check the database and its standby"
+                raise StorageError(self.place, cause, remedy) from None
             raise self._explained(error) from None
 
-    def _connected(self) -> psycopg.Connection[Row]:
-        if self._connection is not None:
-            return self._connection
+    def _connected(self) -> tuple[psycopg.Connection[Row], HangUp]:
+        if self._connection is not None and self._hang_up is not None:
+            return self._connection, self._hang_up
         if self._within:  # A new connection would commit the rest without its start.
-            raise psycopg.OperationalError("the connection was lost")
+            raise self._explained(psycopg.OperationalError("the connection was lost"))
         if self._away and time.monotonic() < self._away[0]:
             raise self._away[1].with_traceback(None)
         try:
-            connection = psycopg.connect(autocommit=True, **self._options)
-            connection.execute(_SESSION)
+            self._connection = connection = psycopg.connect(autocommit=True, **self._options)
+            self._hang_up = hang_up = HangUp(connection.fileno())
+            with hang_up.after(_FOR_A_COMMIT):
+                [(backend,)] = connection.execute("SELECT pg_backend_pid()").fetchall()
         except psycopg.Error as error:
+            self._disconnect()
             self._away = time.monotonic() + _RETRY_AFTER, self._explained(error)
             raise self._away[1] from None
-        self._connection = connection
-        return connection
+        if backend != connection.info.backend_pid:  # A pooler, which made that number up.
+            connection.prepare_threshold = None  # A prepared statement lives in one session.
+        connection.add_notice_handler(self._hear)
+        return connection, hang_up
 
     def _explained(self, error: psycopg.Error) -> StorageError:
         text = str(error).partition("\n")[0]

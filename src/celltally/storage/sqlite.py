@@ -4,7 +4,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
@@ -14,6 +14,7 @@ from celltally.errors import StorageError, UsageError
 from celltally.storage.committer import Committer, WhileSyncing
 from celltally.storage.database import Row
 from celltally.storage.format import Format, Guard, unguarded
+from celltally.storage.locks import holding
 
 T = TypeVar("T")
 
@@ -36,6 +37,7 @@ class Sqlite:
         self.collector_id = ""
         self._lock = threading.RLock()
         self._committer = Committer()
+        self._wal: int | None = None  # A descriptor of the write-ahead log, to lock it by.
         try:
             if not path.exists():
                 path.touch(0o640)
@@ -87,8 +89,29 @@ class Sqlite:
     def is_shared_now(self) -> bool:
         return False
 
-    def transaction(self, while_syncing: WhileSyncing = None) -> AbstractContextManager[None]:
-        return self._between("BEGIN IMMEDIATE", while_syncing)
+    @contextmanager
+    def transaction(self, while_syncing: WhileSyncing = None) -> Iterator[None]:
+        with self._lock, self._turn(), self._between("BEGIN IMMEDIATE", while_syncing):
+            yield
+
+    def _turn(self) -> AbstractContextManager[object]:
+        """Keep other writers out until our commit's checkpoint is over, which SQLite does not.
+
+        Before 3.51.3, a write that resets the log during another connection's checkpoint can lose
+        commits (sqlite.org/wal.html, "The WAL-Reset Bug"). The log is the file to lock: closing a
+        descriptor of the database or of its index would drop SQLite's own locks.
+        """
+        turn = ExitStack()
+        try:
+            if self._wal is None:
+                with suppress(FileNotFoundError):  # With no log there is no checkpoint.
+                    self._wal = os.open(f"{os.path.realpath(self.place)}-wal", os.O_RDWR)
+            if self._wal is not None:
+                turn.enter_context(holding(self._wal, _LOCK_WAIT))
+        except OSError as error:
+            cause = f"the store cannot be locked: {error.strerror}"
+            raise StorageError(self.place, cause, "see what else is using it") from None
+        return turn
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -145,6 +168,9 @@ class Sqlite:
         with self._lock:
             self._committer.close()
             self._connection.close()
+            if self._wal is not None:
+                os.close(self._wal)
+            self._wal = None
 
 
 def _chunks(items: Sequence[T]) -> Iterator[Sequence[T]]:
