@@ -3,11 +3,14 @@
 The daemon, the simulator and the tests each drive it, and tell it the time.
 """
 
+import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 from celltally.collector.intake import periods
 from celltally.collector.ledger.ledger import Ledger
@@ -18,6 +21,10 @@ from celltally.storage.committer import WhileSyncing
 from celltally.storage.filesystem import FileSystem
 from celltally.wire.cdr_file import Closure
 
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
 
 @dataclass(slots=True)
 class Parcel:
@@ -27,8 +34,9 @@ class Parcel:
     peer: str
     messages: Sequence[bytes]
     arrivals: list[Arrival] = field(default_factory=list)  # Filled by `read`, unless given.
-    outcomes: list[Outcome] = field(default_factory=list)  # These two are filled by `store`.
+    outcomes: list[Outcome] = field(default_factory=list)  # The rest is filled by `store`.
     answers: list[bytes] = field(default_factory=list)
+    failure: Exception | None = None  # Why some of its batch was not stored.
 
 
 class Collector:
@@ -42,7 +50,11 @@ class Collector:
     def read(self, parcel: Parcel, now: int) -> Parcel:
         """Read a parcel's messages. This needs no store, so it may run during a commit."""
         intake = self.ledger.intakes[parcel.interface]
-        parcel.arrivals = parcel.arrivals or intake.read(parcel.messages, parcel.peer, now)
+        parcel.arrivals = parcel.arrivals or _sparing_the_rest(
+            parcel,
+            len(parcel.messages),
+            lambda part: intake.read(parcel.messages[part], parcel.peer, now),
+        )
         return parcel
 
     def store(
@@ -58,10 +70,27 @@ class Collector:
         outcomes, failure = self._take(arrivals, now, while_syncing)
         in_order = {name: iter(each) for name, each in outcomes.items()}
         for parcel in parcels:
-            intake = self.ledger.intakes[parcel.interface]
             parcel.outcomes = list(islice(in_order[parcel.interface], len(parcel.arrivals)))
-            parcel.answers = intake.answers(parcel.arrivals, parcel.outcomes)
+            parcel.failure = failure
+            self.answer(parcel)
         return failure
+
+    def refuse(self, parcel: Parcel, now: int, failure: Exception) -> Parcel:
+        """A copy of a parcel, answered as not stored. It needs no store, and changes nothing."""
+        copy = self.read(
+            Parcel(parcel.interface, parcel.peer, parcel.messages, parcel.arrivals), now
+        )
+        copy.outcomes = [self.ledger.intakes[copy.interface].not_stored] * len(copy.arrivals)
+        copy.failure = failure
+        self.answer(copy)
+        return copy
+
+    def answer(self, parcel: Parcel) -> None:
+        """Make the answers that a parcel's outcomes call for."""
+        answers, arrivals = self.ledger.intakes[parcel.interface].answers, parcel.arrivals
+        parcel.answers = _sparing_the_rest(
+            parcel, len(arrivals), lambda part: answers(arrivals[part], parcel.outcomes[part])
+        )
 
     def tick(self, now: int) -> bool:
         """Take one step of timers, pruning and the daily close. Returns whether there is more."""
@@ -92,3 +121,16 @@ class Collector:
             else:  # A fault of ours, set off by one arrival, must not cost the others.
                 outcomes[name] = [self._take({name: [one]}, now)[0][name][0] for one in each]
         return outcomes, failure
+
+
+def _sparing_the_rest(parcel: Parcel, count: int, work: Callable[[slice], list[T]]) -> list[T]:
+    """Work on a parcel's messages at once. One that sets off a fault of ours goes unanswered."""
+    with suppress(Exception):
+        return work(slice(None))
+    results: list[T] = []
+    for at in range(count):
+        try:
+            results += work(slice(at, at + 1))
+        except Exception as error:
+            log.error("%s: cannot answer a message of %s: %r", parcel.interface, parcel.peer, error)
+    return results

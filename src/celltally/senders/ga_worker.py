@@ -54,6 +54,12 @@ class GaWorker(Worker):
         if self._source:
             self._listen(self._source, False)
 
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether every CGF is down."""
+        sending = self._sending
+        return sending is not None and sending.is_cut_off
+
     def work(self) -> float:
         self._sending = sending = self._sending or self._begin()
         for cgf in sending.cgfs:

@@ -23,6 +23,7 @@ class Worker:
     """
 
     def __init__(self, name: str) -> None:
+        self.failure: Exception | None = None  # While its work keeps failing.
         self._selector = selectors.DefaultSelector()
         self._wake_writer, self._wake_reader = socket.socketpair()
         self._wake_writer.setblocking(False)
@@ -64,7 +65,6 @@ class Worker:
         """Forget all that is not on disk, as a restart would."""
 
     def _run(self) -> None:
-        failing = False
         with ExitStack() as stack:
             for close in (
                 self._selector.close,
@@ -77,18 +77,18 @@ class Worker:
                 last = self._stopping.is_set()  # What has just been acknowledged is still saved.
                 try:
                     pause = self.work()
-                    if failing:
+                    if self.failure:
                         log.info("%s: working again", self._thread.name)
-                    failing = False
+                    self.failure = None
                     with self._worked:
                         self._worked.notify_all()
                     for key, events in () if last else self._selector.select(pause):
                         key.data(events)
                 except Exception as error:
-                    if not failing:
+                    if not self.failure:
                         told = error if isinstance(error, CelltallyError) else repr(error)
                         log.error("%s: %s", self._thread.name, told)
-                    failing = True
+                    self.failure = error
                     self.reset()
                     self._stopping.wait(_AFTER_A_FAULT)
                 if last:

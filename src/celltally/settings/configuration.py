@@ -44,6 +44,31 @@ def declarations(section: Any = Settings, prefix: str = "") -> dict[str, Declara
     return found
 
 
+def declaration_of(key: str) -> Declaration:
+    return declarations()[_general(key)]
+
+
+def values_of(section: Any, prefix: str = "") -> dict[str, object]:
+    """Every setting's value, by dotted key."""
+    found = {}
+    for field in fields(section):
+        key, value = prefix + field.name, getattr(section, field.name)
+        if Declaration in field.metadata:
+            found[key] = value
+        elif isinstance(value, dict):
+            for name, each in value.items():
+                found |= values_of(each, f"{key}.{name}.")
+        else:
+            found |= values_of(value, f"{key}.")
+    return found
+
+
+def differences(one: Settings, other: Settings) -> list[str]:
+    """The keys of the settings whose values differ."""
+    before, after = values_of(one), values_of(other)
+    return [key for key in before | after if before.get(key) != after.get(key)]
+
+
 def build(choices: Choices) -> Settings:
     return build_as(Settings, choices)
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import wraps
+from inspect import unwrap
 from typing import Any, TypeVar
 
 from celltally.errors import Malformed
@@ -18,6 +20,12 @@ class Declaration:
     default: str
     meaning: str
 
+    @property
+    def kind(self) -> Callable[[str], Any]:
+        """Its parser without any bounds, such as `units.duration`."""
+        kind: Callable[[str], Any] = unwrap(self.parse)
+        return kind
+
 
 def setting(parse: Callable[[str], T], default: str, meaning: str) -> T:
     declaration = Declaration(parse, default, meaning)
@@ -25,6 +33,7 @@ def setting(parse: Callable[[str], T], default: str, meaning: str) -> T:
 
 
 def within(parse: Callable[[str], int], least: str, most: str) -> Callable[[str], int]:
+    @wraps(parse)  # So that the kind of value can still be told.
     def bounded(text: str) -> int:
         value = parse(text)
         if not parse(least) <= value <= parse(most):

@@ -141,6 +141,11 @@ class GaSending:
         return list(self._paths)
 
     @property
+    def is_cut_off(self) -> bool:
+        """Whether every CGF is down."""
+        return not any(path.up for path in self._configured)
+
+    @property
     def deadline(self) -> float | None:
         times = [path.echo_at for path in self._paths.values() if not path.up]
         return min(times + [packet.due for packet in self._packets if packet.step], default=None)

@@ -7,7 +7,7 @@ its use by a sender, which takes answers.
 from collections.abc import Callable, Iterator
 from itertools import count
 
-from celltally.charging.rf.identity import REBOOTING, Identity
+from celltally.charging.rf.identity import DO_NOT_WANT_TO_TALK, REBOOTING, Identity
 from celltally.charging.rf.request import state_id_of
 from celltally.errors import Refusal
 from celltally.wire import avps, diameter, result_codes
@@ -15,6 +15,11 @@ from celltally.wire.answers import result_of
 from celltally.wire.diameter import REQUEST, Avps, Message
 
 CAPABILITIES_TIMEOUT = 10  # Seconds from connecting.
+LEAVE_TAKING = 2.0  # Seconds that a CDF goes on answering after its disconnect request.
+STAY_AWAY = 60.0  # Seconds before a peer that wants no connection is dialled again.
+
+_BUSY = 1  # Disconnect-Cause
+_UNWELCOMING = (_BUSY.to_bytes(4), DO_NOT_WANT_TO_TALK.to_bytes(4))  # RFC 6733 5.4.3
 _KEPT_OF_BROKEN = 1 << 16  # Octets, for the quarantine.
 _BASE_COMMANDS = frozenset(
     command.to_bytes(3)
@@ -51,6 +56,8 @@ class PeerMachine:
         self.output = bytearray()
         self.ended = ""  # Why.
         self.last_words = b""
+        self.is_unwelcome = False  # The other end has left, and asked not to be dialled again.
+        self._leaving = ""  # Why, while our disconnect request awaits its answer.
         self._identity = identity
         self._capabilities = capabilities
         self._identifiers = identifiers
@@ -67,7 +74,9 @@ class PeerMachine:
     def tick(self, now: float) -> None:
         if self.ended or now < self.deadline:
             return
-        if not self.is_open:
+        if self._leaving:
+            self._end(self._leaving)
+        elif not self.is_open:
             self._end("no capabilities exchange in time")
         elif self._probed:
             self._end("no answer to the watchdog")
@@ -78,8 +87,11 @@ class PeerMachine:
     def disconnect(self, reason: str, cause: int = REBOOTING) -> None:
         """End the connection. `reason` is for our log, and `cause` for the other end."""
         if not self.ended:
-            leave = self._request(diameter.DISCONNECT_PEER, avps.DISCONNECT_CAUSE(cause))
-            self._end(reason, leave if self.is_open else b"")
+            must_say_so = self.is_open and not self._leaving
+            self._end(reason, self._disconnect_request(cause) if must_say_so else b"")
+
+    def _disconnect_request(self, cause: int) -> bytes:
+        return self._request(diameter.DISCONNECT_PEER, avps.DISCONNECT_CAUSE(cause))
 
     def _read(self, data: bytes, now: float) -> tuple[list[bytes], list[bytes]]:
         """Deal with the base protocol, and return the other requests and the answers.
@@ -98,7 +110,7 @@ class PeerMachine:
                 self._take(Message(raw))
         if self._framer.fault and not self.ended:
             self._lose_framing(self._framer.fault)
-        if self.is_open:  # Any traffic shows life (RFC 3539 3.4.1).
+        if self.is_open and not self._leaving:  # Any traffic shows life (RFC 3539 3.4.1).
             self.deadline, self._probed = now + self._watchdog, False
         return requests, answers
 
@@ -115,7 +127,9 @@ class PeerMachine:
         elif message.command == diameter.DEVICE_WATCHDOG:
             self.output += self._identity.answer(message)
         else:
-            self._end("it took its leave", self._identity.answer(message))
+            self.is_unwelcome = message.avps.get(avps.DISCONNECT_CAUSE) in _UNWELCOMING
+            reason = "it asked to be left alone" if self.is_unwelcome else "it took its leave"
+            self._end(reason, self._identity.answer(message))
 
     def _answer_capabilities(self, request: Message) -> None:
         try:
@@ -183,7 +197,21 @@ class Peer(PeerMachine):
 
     def receive(self, data: bytes, now: float) -> list[bytes]:
         """The requests that these octets complete, less those of the base protocol."""
-        return self._read(data, now)[0]
+        requests, answers = self._read(data, now)
+        if self._leaving and any(Message(a).command == diameter.DISCONNECT_PEER for a in answers):
+            self._end(self._leaving, self.last_words)
+        return requests
+
+    def take_leave(self, reason: str, now: float) -> None:
+        """Ask the other end to disconnect, and go on taking requests until it agrees (RFC 6733 5.4).
+
+        Some are already on their way, and a gateway may end a session rather than resend one.
+        """
+        if not self.is_open:
+            self.disconnect(reason)
+        elif not self.ended and not self._leaving:
+            self.output += self._disconnect_request(REBOOTING)
+            self._leaving, self.deadline = reason, now + LEAVE_TAKING
 
     def _judge_capabilities(self, message: Message) -> None:
         theirs = message.avps

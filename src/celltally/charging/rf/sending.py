@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from celltally.charging.backoff import back_off
 from celltally.charging.rf.identity import DO_NOT_WANT_TO_TALK, REBOOTING, Identity
-from celltally.charging.rf.peer import ClientPeer
+from celltally.charging.rf.peer import STAY_AWAY, ClientPeer
 from celltally.wire import diameter
 from celltally.wire.answers import result_of
 from celltally.wire.diameter import Message
@@ -94,6 +94,7 @@ class RfSending:
         self._failures = 0  # Connections since the last that did any good.
         self._failures_here = 0
         self._failing: set[str] = set()  # So that an outage is logged once.
+        self._welcome_at = [0.0] * len(cdfs)  # When each may be dialled again.
         self._return_at = 0.0
         self._last_success = 0.0
         self._base_identifiers = count(-1, -1)  # From the top, away from those of the spool.
@@ -132,9 +133,18 @@ class RfSending:
             self.news.append(f"rf {cdf}: {reason}; requests stay in the spool")
         self._failures += 1
         self._failures_here += 1
+        if self._peer and self._peer.is_unwelcome:
+            self._welcome_at[self._current] = now + STAY_AWAY
+            self._failures_here = _CONNECTIONS
         if self._failures_here >= _CONNECTIONS:
-            self._current, self._failures_here = (self._current + 1) % len(self._cdfs), 0
-        self._close(now + back_off((self._failures - 1) // len(self._cdfs), _FIRST_PAUSE))
+            self._current, self._failures_here = self._next_cdf(now), 0
+        pause = back_off((self._failures - 1) // len(self._cdfs), _FIRST_PAUSE)
+        self._close(max(now + pause, self._welcome_at[self._current]))
+
+    def _next_cdf(self, now: float) -> int:
+        """The next in order that may be dialled; or else the one that may be soonest."""
+        in_turn = [(self._current + step + 1) % len(self._cdfs) for step in range(len(self._cdfs))]
+        return min(in_turn, key=lambda cdf: max(self._welcome_at[cdf], now))
 
     def receive(self, data: bytes, now: float) -> None:
         if (peer := self._peer) is None:

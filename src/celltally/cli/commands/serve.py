@@ -1,7 +1,10 @@
 import asyncio
 import gc
+import logging
+import os
 import resource
 import signal
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -12,9 +15,15 @@ from celltally.cli.options import chosen, flag, with_choices
 from celltally.collector import data_folder
 from celltally.collector.daemon import lifecycle, logs
 from celltally.collector.daemon.admission import Admission
+from celltally.collector.daemon.reload import Reloader
+from celltally.collector.daemon.status import Status
 from celltally.collector.ledger.ledger import Ledger
-from celltally.settings import Settings, configuration
+from celltally.settings import configuration, doubts
 from celltally.settings.configuration import Choices
+
+log = logging.getLogger(__name__)
+
+_STOP_WITHIN = 12  # Seconds
 
 
 @click.command()
@@ -30,7 +39,7 @@ from celltally.settings.configuration import Choices
 def serve(choices: Choices, gy: bool, **listeners: str | None) -> None:
     """Run the collector. Port 0 takes a free port.
 
-    SIGTERM stops it cleanly; SIGHUP reloads its peers and certificates.
+    SIGTERM stops it cleanly; SIGHUP reloads its settings and certificates.
     """
     flags = flag("gy.enabled", "on" if gy else None, "--gy")
     for name, address in listeners.items():
@@ -39,19 +48,31 @@ def serve(choices: Choices, gy: bool, **listeners: str | None) -> None:
     settings = configuration.build(choices | flags)
     Admission(settings)  # Refuses bad settings before any folder is made.
     logs.start(settings.log)
+    for doubt in doubts.about(choices):
+        log.warning("%s", doubt)
     with suppress(ValueError, OSError):  # The usual limit of 1,024 files is below max_peers.
         most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     with data_folder.claimed(settings, choices | flags) as ledger:
-        uvloop.run(_until_signalled(ledger, lambda: configuration.build(chosen(arguments) | flags)))
+        uvloop.run(_until_signalled(ledger, choices | flags, lambda: chosen(arguments) | flags))
 
 
-async def _until_signalled(ledger: Ledger, read_settings: Callable[[], Settings]) -> None:
+async def _until_signalled(ledger: Ledger, choices: Choices, read: Callable[[], Choices]) -> None:
     loop, signalled = asyncio.get_running_loop(), asyncio.Event()
+    status = Status()
+
+    def stop() -> None:
+        signalled.set()
+        deadline = threading.Timer(_STOP_WITHIN, _cut_short, [status])
+        deadline.daemon = True
+        deadline.start()
+
     for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, signalled.set)
-    async with lifecycle.running(ledger) as started:
-        loop.add_signal_handler(signal.SIGHUP, started.reload, read_settings)
+        loop.add_signal_handler(number, stop)
+    async with lifecycle.running(ledger, status) as started:
+        reloader = Reloader(started, choices, read)
+        reloading = asyncio.create_task(reloader.run())
+        loop.add_signal_handler(signal.SIGHUP, reloader.ask)
         # A batch is many short-lived objects with no cycles; scanning them is wasted work.
         gc.freeze()
         gc.set_threshold(100_000)
@@ -61,3 +82,16 @@ async def _until_signalled(ledger: Ledger, read_settings: Callable[[], Settings]
             flush=True,
         )
         await signalled.wait()
+        reloading.cancel()
+
+
+def _cut_short(status: Status) -> None:
+    """End a process that is stuck in stopping. Like any crash, that loses nothing that is stored."""
+    signal.alarm(2)  # In case the log is what is stuck.
+    problems = "; ".join(f"alarm {name}: {text}" for name, text in status.raised().items())
+    log.error(
+        "gave up stopping cleanly after %d seconds; %s",
+        _STOP_WITHIN,
+        problems or "no alarm is raised",
+    )
+    os._exit(1)

@@ -49,9 +49,16 @@ class _Metrics(Collector):
         yield _family(
             "disk_free_bytes", "The least room in the data folders.", [], {(): status.disk_free}
         )
+        outage = status.gy_outage
+        yield _family("gy_held_requests", "Granted, and only in memory.", [], {(): outage.held})
+        yield _family("gy_lost_requests_total", "Granted, and never stored.", [], {(): outage.lost})
+        yield _family("gy_lost_bytes_total", "The usage in them.", [], {(): outage.lost_octets})
         if store:
             yield _family(
-                "waiting_records", "Finished, and in no file yet.", [], {(): store.waiting}
+                "waiting_records",
+                "Finished, and not yet filed or accepted.",
+                [],
+                {(): store.waiting},
             )
             yield _family(
                 "waiting_seconds", "The age of the oldest of them.", [], {(): store.waiting_age}

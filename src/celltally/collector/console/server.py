@@ -23,6 +23,7 @@ from aiohttp.typedefs import Handler
 from celltally import __version__
 from celltally.collector.console import metrics
 from celltally.collector.daemon.status import Status
+from celltally.collector.daemon.store_thread import StoreThread
 from celltally.collector.ledger import gauges, meta
 from celltally.collector.ledger.ledger import Ledger
 from celltally.errors import CelltallyError, StorageError, UsageError
@@ -50,8 +51,10 @@ _MOST_ASKED = 32
 
 
 @asynccontextmanager
-async def serving(link: socket.socket, ledger: Ledger, status: Status) -> AsyncIterator[None]:
-    console = _Console(ledger, status)
+async def serving(
+    link: socket.socket, ledger: Ledger, status: Status, store_thread: StoreThread
+) -> AsyncIterator[None]:
+    console = _Console(ledger, status, store_thread)
     application = web.Application(middlewares=[console.guard])
     application.add_routes([
         web.get("/healthz", console.healthz),
@@ -78,7 +81,8 @@ async def _page(name: str, content_type: str, _: web.Request) -> web.Response:
 
 
 class _Console:
-    def __init__(self, ledger: Ledger, status: Status) -> None:
+    def __init__(self, ledger: Ledger, status: Status, store_thread: StoreThread) -> None:
+        self._store_thread = store_thread
         self._ledger = ledger
         self._status = status
         self._workers: ProcessPoolExecutor | None = None
@@ -155,7 +159,7 @@ class _Console:
             "name": self._ledger.settings.node.name,
             "version": __version__,
             "started": rfc3339(status.started),
-            "alarms": {name: alarm.problem for name, alarm in status.alarms.items() if alarm.problem},
+            "alarms": status.raised(),
             "disk_free": status.disk_free,
             "store": asdict(store) if store else None,
             "peers": [asdict(p) | {"last_heard": rfc3339(p.last_heard)} for p in status.peers.values()],
@@ -195,6 +199,8 @@ class _Console:
         return self._asked[key]
 
     async def _probe(self) -> None:
+        if not self._store_thread.is_working:
+            raise StorageError("store", "its thread is stuck or has ended", "see the alarms")
         await asyncio.to_thread(meta.prove_writable, self._ledger.database)
 
     async def _gauges(self) -> gauges.Gauges | None:

@@ -86,7 +86,17 @@ class Connection(asyncio.Protocol):
         raise NotImplementedError
 
     def stop(self, reason: str) -> None:
+        """Take no more from this peer."""
         self.end(reason)
+
+    def take_leave(self, reason: str) -> None:
+        """Stop in good order, which may take the peer's agreement."""
+        self.stop(reason)
+
+    @property
+    def is_taking(self) -> bool:
+        """Whether more messages may yet be submitted."""
+        return self._ending is None
 
     def is_still_allowed(self) -> bool:
         return self.dialled or self.listener.allows(self.peer)

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Iterable
 
 from celltally.charging.backoff import back_off
+from celltally.charging.rf.peer import STAY_AWAY
 from celltally.collector.daemon.rf import RfConnection
 from celltally.collector.daemon.status import Status
 from celltally.errors import DataError
@@ -34,6 +35,7 @@ class Dialler:
         alarm, pauses = self._status.alarm(f"relay {relay}"), 0
         loop = asyncio.get_running_loop()
         while True:
+            is_unwelcome = False
             try:
                 async with asyncio.timeout(10):
                     _, connection = await loop.create_connection(self._connection, *relay)
@@ -44,10 +46,11 @@ class Dialler:
                         pauses = 0
                     await connection.lost.wait()
                 finally:
-                    connection.stop("we no longer dial it")
-                cause = "the connection ended"
+                    connection.take_leave("we no longer dial it")
+                is_unwelcome = connection.is_unwelcome
+                cause = "it asked to be left alone" if is_unwelcome else "the connection ended"
             except OSError as error:
                 cause = explain(error)
             alarm.fail(DataError(str(relay), cause, "it will be dialled again"))
-            await asyncio.sleep(back_off(pauses, _FIRST_PAUSE))
+            await asyncio.sleep(STAY_AWAY if is_unwelcome else back_off(pauses, _FIRST_PAUSE))
             pauses += 1

@@ -84,4 +84,5 @@ class GaDatagrams(asyncio.DatagramProtocol):
 
     def _answer(self, address: tuple[Any, ...], parcel: Parcel) -> None:
         self._unanswered -= 1
-        self.transport.sendto(parcel.answers[0], address)
+        for answer in parcel.answers:
+            self.transport.sendto(answer, address)

@@ -5,17 +5,18 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import replace
 from functools import partial
 from socket import socket
 
+from celltally.charging.rf.peer import LEAVE_TAKING
 from celltally.collector.core import Collector
 from celltally.collector.daemon import logs, sockets
 from celltally.collector.daemon.admission import Admission
 from celltally.collector.daemon.connection import Connection, Listener
 from celltally.collector.daemon.dialler import Dialler
 from celltally.collector.daemon.ga import GaConnection, GaDatagrams
-from celltally.collector.daemon.periodic import PeriodicTasks
+from celltally.collector.daemon.periodic import Housekeeping, PeriodicTasks
+from celltally.collector.daemon.pushers import Pushers, pushers_for
 from celltally.collector.daemon.rf import RfConnection
 from celltally.collector.daemon.status import Status
 from celltally.collector.daemon.store_thread import StoreThread
@@ -23,54 +24,58 @@ from celltally.collector.intake.rf import RfIntake
 from celltally.collector.ledger import meta
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs import routing
-from celltally.errors import CelltallyError
+from celltally.errors import StorageError
 from celltally.settings import Settings
 from celltally.settings.units import Address
 from celltally.wire.cdr_file import Closure
 
 log = logging.getLogger(__name__)
 
-_LEAVE_TAKING = 1.0  # Seconds for peers to read their last answers.
+_LAST_ANSWERS = 1.0  # Seconds for peers to read their last answers.
+_STOPPING = "the collector is stopping"
 
 
 @asynccontextmanager
-async def running(ledger: Ledger) -> AsyncIterator["Daemon"]:
+async def running(ledger: Ledger, status: Status | None = None) -> AsyncIterator["Daemon"]:
     """Serve for the length of the block.
 
     On leaving it, what was read is stored and answered, and finished records are published.
     """
     async with AsyncExitStack() as stack:
         collector = Collector(ledger)
-        daemon = Daemon(collector, stack)
-        tasks = PeriodicTasks(collector, daemon.status)
-        await stack.enter_async_context(routing.running(ledger))
+        daemon = Daemon(collector, status or Status(), stack)
+        pushers = pushers_for(ledger.database, ledger.settings)  # Bad keys stop the start.
+        forwarding = await stack.enter_async_context(routing.running(ledger))
         await daemon.listen()
-        tasks.start()
+        Housekeeping(collector, daemon.status).start(daemon.tasks)
+        if forwarding:
+            daemon.tasks.add("forwarding", 1, forwarding.check)
+        await daemon.pushers.replace(pushers)
         try:
             yield daemon
         finally:
             await daemon.stop()
-            await tasks.stop()
-            logs.summarise_floods(early=True)
         collector.publish(int(time.time()), Closure.NORMAL)
 
 
 class Daemon:
-    """A collector's listeners and connections."""
+    """A collector's listeners, connections and tasks."""
 
-    def __init__(self, collector: Collector, stack: AsyncExitStack) -> None:
+    def __init__(self, collector: Collector, status: Status, stack: AsyncExitStack) -> None:
         ledger = collector.ledger
-        self.status = Status()
+        self.status = status
         self.addresses: dict[str, Address | None] = {}  # Each listener's, with its real port.
+        self.tasks = PeriodicTasks(self.status)
+        self.pushers = Pushers(self.tasks)
         self._ledger = ledger
         self._stack = stack
         settings, admission = ledger.settings, Admission(ledger.settings)
         self._store_thread = StoreThread(collector, self.status)
         stack.callback(self._store_thread.close)
         shared = self._store_thread, self.status, admission
-        self._rf = Listener("rf", *shared, settings.rf.max_peers, settings.rf.max_unanswered)
-        self._ga = Listener("ga", *shared, settings.ga.max_peers, settings.ga.max_unanswered)
-        self._rf_connection = partial(RfConnection, self._rf, RfIntake(settings))
+        self._listeners = {
+            name: Listener(name, *shared, *_limits(settings, name)) for name in ("rf", "ga")
+        }
         self._dialler = Dialler(partial(self._rf_connection, dialled=True), self.status)
         self._servers: list[asyncio.Server] = []
         self._datagrams: GaDatagrams | None = None
@@ -86,66 +91,85 @@ class Daemon:
         for name, link in {"rf": rf, "ga": ga, "http": web}.items():
             self.addresses[name] = sockets.address_of(link) if link else None
 
-        restart_count = meta.count_start(self._ledger.database)
+        restart_count = await asyncio.to_thread(meta.count_start, self._ledger.database)
         if web:
             from celltally.collector.console import server  # Slow to import, and often off.
 
-            await self._stack.enter_async_context(server.serving(web, self._ledger, self.status))
+            console = server.serving(web, self._ledger, self.status, self._store_thread)
+            await self._stack.enter_async_context(console)
         if rf:
             await self._serve(rf, self._rf_connection)
         if ga:
-            await self._serve(ga, partial(GaConnection, self._ga, restart_count))
+            listener = self._listeners["ga"]
+            await self._serve(ga, partial(GaConnection, listener, restart_count))
             transport, self._datagrams = await asyncio.get_running_loop().create_datagram_endpoint(
-                partial(GaDatagrams, self._ga, restart_count), sock=udp
+                partial(GaDatagrams, listener, restart_count), sock=udp
             )
             self._stack.callback(transport.close)
         self._dialler.keep(settings.rf.connect)
+        self.tasks.add_async("gy outage", 0.2, self._store_thread.gy_outage.store)
 
-    def reload(self, read_settings: Callable[[], Settings]) -> None:
-        """Take up new peers and certificates. Bad settings change nothing."""
-        alarm, old = self.status.alarm("reload"), self._ledger.settings
-        try:
-            new = read_settings()
-            rf = replace(
-                old.rf,
-                allow=new.rf.allow,
-                allow_hosts=new.rf.allow_hosts,
-                connect=new.rf.connect,
-                tls=new.rf.tls,
-            )
-            taken = replace(old, rf=rf, ga=replace(old.ga, allow=new.ga.allow))
-            self._rf.admission = self._ga.admission = Admission(taken)
-        except CelltallyError as error:
-            alarm.fail(error)
-            return
-        alarm.clear()
-        self._dialler.keep(rf.connect)
+    async def apply(self, settings: Settings) -> None:
+        """Go on with other settings. If they cannot be used, this raises and changes nothing."""
+        ledger = self._ledger
+        admission = await asyncio.to_thread(Admission, settings)
+        pushers = await asyncio.to_thread(pushers_for, ledger.database, settings)
+        ledger.intakes = {name: type(intake)(settings) for name, intake in ledger.intakes.items()}
+        ledger.settings = settings
+        for name, listener in self._listeners.items():
+            listener.admission = admission
+            listener.max_peers, listener.max_unanswered = _limits(settings, name)
+        self._dialler.keep(settings.rf.connect)
         for connection in self._connections():
             if not connection.is_still_allowed():
                 connection.stop("it is no longer allowed")
-        log.info(
-            "reloaded peers and certificates%s",
-            "" if taken == new else "; other changes need a restart",
-        )
+        await self.pushers.replace(pushers)
 
     async def stop(self) -> None:
+        await self._see_peers_off()
+        await self.pushers.replace([])
+        try:
+            await self._store_thread.gy_outage.finish()
+        except StorageError as loss:
+            log.error("%s", loss)  # At once: with the store down, what follows may not end.
+            raise
+        finally:
+            await self.tasks.stop()
+            logs.summarise_floods(early=True)
+
+    async def _see_peers_off(self) -> None:
         for server in self._servers:
             server.close()
         if self._datagrams:
             self._datagrams.stopping = True
         for connection in self._connections():
-            connection.stop("the collector is stopping")
+            connection.take_leave(_STOPPING)
         self._dialler.keep([])
+        await _until(lambda: not any(c.is_taking for c in self._connections()), LEAVE_TAKING)
+        for connection in self._connections():
+            connection.stop(_STOPPING)
         await self._store_thread.finish()
-        deadline = time.monotonic() + _LEAVE_TAKING
-        while self._connections() and time.monotonic() < deadline:
-            await asyncio.sleep(0.01)
+        await _until(lambda: not self._connections(), _LAST_ANSWERS)
         for connection in self._connections():
             connection.transport.abort()
 
     def _connections(self) -> list[Connection]:
-        return [*self._rf.connections, *self._ga.connections]
+        return [c for listener in self._listeners.values() for c in listener.connections]
+
+    def _rf_connection(self, dialled: bool = False) -> RfConnection:
+        return RfConnection(self._listeners["rf"], RfIntake(self._ledger.settings), dialled)
 
     async def _serve(self, link: socket, connection: Callable[[], Connection]) -> None:
         loop = asyncio.get_running_loop()
         self._servers.append(await loop.create_server(connection, sock=link, backlog=1024))
+
+
+def _limits(settings: Settings, interface: str) -> tuple[int, int]:
+    section = getattr(settings, interface)
+    return section.max_peers, section.max_unanswered
+
+
+async def _until(condition: Callable[[], bool], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        await asyncio.sleep(0.01)

@@ -81,6 +81,15 @@ class RfConnection(Connection):
         self._machine.disconnect(reason)
         self._obey()
 
+    def take_leave(self, reason: str) -> None:
+        self._machine.take_leave(reason, self._loop.time())
+        self._obey()
+        self._tick()
+
+    @property
+    def is_unwelcome(self) -> bool:
+        return self._machine.is_unwelcome
+
     def connection_lost(self, exc: Exception | None) -> None:
         if self._timer:
             self._timer.cancel()

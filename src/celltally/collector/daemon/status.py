@@ -27,6 +27,15 @@ class PeerStatus:
     last_heard: float = 0.0
 
 
+@dataclass(slots=True)
+class OutageCounts:
+    """The Gy requests that were granted while the store was down."""
+
+    held: int = 0
+    lost: int = 0
+    lost_octets: int = 0  # Of the usage in them.
+
+
 class Status:
     """Alarms, peers and counts since this process started. The books are the lasting counts."""
 
@@ -38,11 +47,16 @@ class Status:
         self.batches = 0
         self.batch_seconds = 0.0
         self.disk_free = 0
+        self.gy_outage = OutageCounts()
         self.peers: dict[tuple[str, str, str], PeerStatus] = {}
         self.samples: deque[tuple[float, Counter[str]]] = deque(maxlen=_SAMPLES)
 
     def alarm(self, name: str) -> Alarm:
         return self.alarms.setdefault(name, Alarm(name))
+
+    def raised(self) -> dict[str, str]:
+        """Each raised alarm's problem, by its name."""
+        return {name: alarm.problem for name, alarm in list(self.alarms.items()) if alarm.problem}
 
     def count_answers(self, parcel: Parcel) -> None:
         if any(parcel.answers):

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from celltally.collector.ledger import books, meta, quarantine
+from celltally.senders.ga_outbox import in_packets
 from celltally.storage.database import Database
 
 
@@ -31,8 +32,8 @@ def read(database: Database, destinations: Iterable[str], now: int) -> Gauges:
     )
     kept = "SELECT count(*) FROM quarantine WHERE state = 'kept' AND kind = ?"
     return Gauges(
-        waiting=one("SELECT count(*) FROM waiting"),
-        waiting_age=now - (one("SELECT time FROM waiting ORDER BY id LIMIT 1") or now),
+        waiting=one("SELECT count(*) FROM waiting") + in_packets(database),
+        waiting_age=max(now - (one("SELECT time FROM waiting ORDER BY id LIMIT 1") or now), 0),
         held=one("SELECT count(*) FROM held"),
         files=one("SELECT count(*) FROM files WHERE published = 1"),
         warnings=one("SELECT sum(count) FROM warnings WHERE day = ?", now // books.DAY),

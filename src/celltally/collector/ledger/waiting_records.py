@@ -115,9 +115,10 @@ def each(database: Database) -> Iterator[Waiting]:
     return map(Waiting._make, scan(database, "waiting", _COLUMNS, 0))
 
 
-def oldest(database: Database, most: int) -> list[tuple[Release, Waiting]]:
-    sql = f"SELECT edition, {_COLUMNS} FROM waiting ORDER BY id LIMIT ?"
-    return [(Release.of_edition(row[0]), Waiting._make(row[1:])) for row in database.run(sql, most)]
+def oldest(database: Database, most: int, largest: int = 1 << 30) -> list[tuple[Release, Waiting]]:
+    sql = f"SELECT edition, {_COLUMNS} FROM waiting WHERE length(record) <= ? ORDER BY id LIMIT ?"
+    rows = database.run(sql, largest, most)
+    return [(Release.of_edition(row[0]), Waiting._make(row[1:])) for row in rows]
 
 
 def count(database: Database) -> int:

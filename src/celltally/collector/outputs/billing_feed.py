@@ -1,9 +1,13 @@
 """For a CGF inside the billing domain: records as values, and no files (TS 32.278 4.2)."""
 
+import errno
 import json
+import logging
 import os
+import select
 import stat
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,7 +21,10 @@ from celltally.storage.filesystem import FileSystem
 
 Take = Callable[[list[dict[str, Any]]], object]
 
+log = logging.getLogger(__name__)
+
 _BATCH = 500
+_READ_WITHIN_MS = 3000  # For the reader of a pipe that is full.
 
 
 def feed(ledger: Ledger, take: Take, now: int, fs: FileSystem | None = None) -> int:
@@ -30,9 +37,18 @@ def feed(ledger: Ledger, take: Take, now: int, fs: FileSystem | None = None) -> 
     ledger_id, count = meta.ledger_id(database), 0
     while batch := [waiting for _, waiting in waiting_records.oldest(database, _BATCH)]:
         with receipts.handing_over(batch, now):
-            take([{"_id": f"{ledger_id}-{w.id}", **values.decode(w.record)} for w in batch])
+            take([as_values(f"{ledger_id}-{w.id}", w.record) for w in batch])
         count += len(batch)
     return count
+
+
+def as_values(id: str, record: bytes) -> dict[str, Any]:
+    """A record as billing gets it. One that cannot be decoded goes as octets, and stops no other."""
+    try:
+        return {"_id": id, **values.decode(record)}
+    except Exception as error:
+        log.warning("record %s cannot be decoded, and is handed over as octets: %s", id, error)
+        return {"_id": id, "_type": "undecodable", "_error": str(error), "_octets": record.hex()}
 
 
 def callback(name: str) -> Take:
@@ -63,6 +79,7 @@ class JsonLines:
     def __init__(self, path: Path, fs: FileSystem | None = None) -> None:
         self._path = path
         self._fs = fs or FileSystem()
+        self._piped = b""  # What a pipe took of a batch before its reader paused.
 
     def __call__(self, records: list[dict[str, Any]]) -> None:
         lines = [json.dumps(record).encode() + b"\n" for record in records]
@@ -70,17 +87,35 @@ class JsonLines:
             # Not blocking, or a pipe with no reader would hang the collector.
             flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | os.O_NONBLOCK
             with open(os.open(self._path, flags, 0o640), "ab") as stream:
-                os.set_blocking(stream.fileno(), True)
-                is_file = stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
-                stream.write(self._unwritten(lines) if is_file else b"".join(lines))
+                if is_file := stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
+                    stream.write(self._unwritten(lines))
+                else:
+                    self._pipe(stream.fileno(), b"".join(lines))
             if is_file:
                 self._fs.sync(self._path)
                 self._fs.sync(self._path.parent)
         except OSError as error:
+            if not isinstance(error, TimeoutError):
+                self._piped = b""  # Its reader has gone, and the next needs whole lines.
             remedy = "check its folder, its disk or its reader (the records stay in the store)"
             raise StorageError(
                 str(self._path), f"cannot be written: {error.strerror}", remedy
             ) from None
+
+    def _pipe(self, descriptor: int, text: bytes) -> None:
+        """Write for as long as the reader reads. After a pause, go on where it stopped."""
+        at = len(self._piped) if text.startswith(self._piped) else 0
+        room = select.poll()
+        room.register(descriptor, select.POLLOUT)
+        while at < len(text):
+            if not room.poll(_READ_WITHIN_MS):
+                self._piped = text[:at]
+                raise TimeoutError(errno.ETIMEDOUT, "its reader has stopped reading")
+            # Whole lines where they fit, since a pipe takes that much entirely or not at all.
+            end = text.rfind(b"\n", at, at + select.PIPE_BUF) + 1 or at + select.PIPE_BUF
+            with suppress(BlockingIOError):
+                at += os.write(descriptor, text[at:end])
+        self._piped = b""
 
     def _unwritten(self, lines: list[bytes]) -> bytes:
         """A batch always begins with the oldest records, so a crash leaves a prefix of this one."""

@@ -3,9 +3,9 @@
 from celltally.collector.ledger import meta, waiting_records
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs.receipts import Receipts
-from celltally.senders.ga_outbox import MOST_RECORDS, GaOutbox, in_packets
+from celltally.senders.ga_outbox import MOST_RECORDS, GaOutbox
 from celltally.storage.filesystem import FileSystem
-from celltally.wire.gtp_prime import DataRecordPacket, pack_records
+from celltally.wire.gtp_prime import MAX_RECORD_IN_DATAGRAM, DataRecordPacket, pack_records
 
 
 class LedgerOutbox(GaOutbox):
@@ -19,7 +19,7 @@ class LedgerOutbox(GaOutbox):
         self._receipts.write_outbox(int(now))
 
     def next_records(self, now: float) -> DataRecordPacket | None:
-        rows = waiting_records.oldest(self.database, MOST_RECORDS)
+        rows = waiting_records.oldest(self.database, MOST_RECORDS, MAX_RECORD_IN_DATAGRAM)
         packet = next(pack_records((release, waiting.record) for release, waiting in rows), None)
         if packet is not None:
             packed = [waiting for _, waiting in rows[: len(packet.records)]]
@@ -30,5 +30,16 @@ class LedgerOutbox(GaOutbox):
         return waiting_records.count(self.database)
 
     def is_empty(self) -> bool:
+        """Whether all that can be forwarded has been accepted."""
         with self.database.snapshot():
-            return not waiting_records.oldest(self.database, 1) and not in_packets(self.database)
+            queued = waiting_records.oldest(self.database, 1, MAX_RECORD_IN_DATAGRAM)
+            return not queued and not self.packets()
+
+    def count_too_large(self) -> int:
+        """Records that came over TCP, and that no datagram holds. They wait, and others pass.
+
+        They gather at the front of the queue, so a long one is not read to its end.
+        """
+        front = "SELECT length(record) AS size FROM waiting ORDER BY id LIMIT 1000"
+        sql = f"SELECT count(*) FROM ({front}) AS front WHERE size > ?"
+        return int(self.database.run(sql, MAX_RECORD_IN_DATAGRAM)[0][0])

@@ -1,11 +1,16 @@
 """Removes old files from the archive, but only those that have reached billing."""
 
+import logging
+
 from celltally.collector.ledger import deliveries, files
 from celltally.collector.ledger.files import File
 from celltally.collector.outputs.folders import Folders
 from celltally.errors import StorageError
-from celltally.settings import Settings
+from celltally.settings import Settings, wording
 from celltally.storage.database import Database
+from celltally.text import counted
+
+log = logging.getLogger(__name__)
 
 _STEP = 100
 
@@ -25,6 +30,10 @@ def remove_delivered(database: Database, settings: Settings, now: int) -> bool:
         for file in done:
             for top in Folders.of(settings.data):
                 (top / file.stream / file.name).unlink(missing_ok=True)
+        if done:
+            age, names = wording.duration(settings.retention.archive), [file.name for file in done]
+            told = counted(len(done), "delivered file"), age, ", ".join(names)
+            log.info("retention removed %s older than %s: %s", *told)
     except OSError as error:
         raise StorageError(
             str(error.filename), f"cannot tidy: {error.strerror}", "check it"

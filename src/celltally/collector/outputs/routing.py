@@ -6,13 +6,14 @@ import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs import billing_feed
 from celltally.collector.outputs.forwarding import LedgerOutbox
 from celltally.collector.outputs.publisher import Publisher
 from celltally.collector.outputs.recovery import Recoverer
-from celltally.errors import StorageError
+from celltally.errors import DataError, StorageError
 from celltally.senders.ga_outbox import in_packets
 from celltally.senders.ga_worker import GaWorker
 from celltally.settings import Settings
@@ -28,18 +29,36 @@ _LAST_CHANCE = 2.0  # Seconds of forwarding after the collector has stopped.
 
 
 @asynccontextmanager
-async def running(ledger: Ledger) -> AsyncIterator[None]:
+async def running(ledger: Ledger) -> AsyncIterator["Forwarding | None"]:
     """Keep the output ready. Entered before the collector listens, and left after its last `flush`."""
     if not ledger.settings.output.cgf:
         if left := in_packets(ledger.database):
             log.warning("%s wait for a CGF; set output.cgf again", counted(left, "record"))
-        _taker(ledger.settings)  # A callback that cannot be loaded must stop the start.
-        yield
+        yield None
         return
-    with _forwarding(ledger, wait=True):
-        yield
+    with _forwarding(ledger, wait=True) as forwarding:
+        yield forwarding
         if left := await asyncio.to_thread(forward, ledger, _LAST_CHANCE):
             log.warning("%s will be forwarded at the next start", counted(left, "record"))
+
+
+class Forwarding(NamedTuple):
+    """A ledger's records on their way over Ga."""
+
+    outbox: LedgerOutbox
+    worker: GaWorker
+
+    def check(self) -> None:
+        """Raise whatever keeps records from getting there."""
+        if failure := self.worker.failure:
+            raise failure.with_traceback(None)
+        if self.worker.is_cut_off:
+            raise DataError(
+                "output.cgf", "no CGF answers", "check them (the records stay in the store)"
+            )
+        if count := self.outbox.count_too_large():
+            cause = f"{counted(count, 'record')} cannot be sent, being too large for a datagram"
+            raise DataError("output.cgf", cause, "`flush --set output.cgf=off` puts them in a file")
 
 
 class Outlet:
@@ -48,6 +67,8 @@ class Outlet:
     def __init__(self, ledger: Ledger, fs: FileSystem | None = None) -> None:
         self._ledger = ledger
         self._fs = fs
+        self._take = _taker(ledger.settings, fs)
+        self._settings = ledger.settings
         self._publisher = Publisher(ledger.database, ledger.settings, fs)
         self._recoverer = Recoverer(ledger, fs)
 
@@ -55,12 +76,19 @@ class Outlet:
         """Returns the new CDR files."""
         settings = self._ledger.settings
         with _locked(settings.data / "publisher.lock", wait=True):
-            if self._recoverer.keep_up(now):  # The waiting records are not as they were read.
+            is_stale = self._recoverer.keep_up(
+                now
+            )  # The waiting records are not as they were read.
+            if settings is not self._settings:  # They have been reloaded.
+                self._settings, self._recoverer = settings, Recoverer(self._ledger, self._fs)
+                self._recoverer.keep_up(now)
+                is_stale = True
+            if is_stale:
                 self._publisher = Publisher(self._ledger.database, settings, self._fs)
             if settings.output.cgf:
                 return []
-            if take := _taker(settings, self._fs):
-                billing_feed.feed(self._ledger, take, now, self._fs)
+            if self._take:
+                billing_feed.feed(self._ledger, self._take, now, self._fs)
                 return []
             return self._publisher.publish(now, flush)
 
@@ -92,12 +120,13 @@ def _taker(settings: Settings, fs: FileSystem | None = None) -> billing_feed.Tak
 
 
 @contextmanager
-def _forwarding(ledger: Ledger, wait: bool) -> Iterator[None]:
+def _forwarding(ledger: Ledger, wait: bool) -> Iterator[Forwarding]:
     to = ledger.settings.output
     with _locked(ledger.settings.data / "forwarder.lock", wait):
         outbox = LedgerOutbox(ledger)
-        with GaWorker(outbox, to.cgf, to.cgf_source, to.cgf_window, to.cgf_timeout, _POLL):
-            yield
+        worker = GaWorker(outbox, to.cgf, to.cgf_source, to.cgf_window, to.cgf_timeout, _POLL)
+        with worker:
+            yield Forwarding(outbox, worker)
 
 
 @contextmanager

@@ -1,0 +1,146 @@
+"""Gy while the store is down: the one exception to "store, then answer" (`gy.outage_memory`).
+
+A gateway ends a subscriber's session at any failure. So its requests are granted, held in memory
+and stored later. Those that do not fit are granted all the same, and counted as lost.
+"""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple, TypeGuard
+
+from celltally.charging.rf.request import RF, Request
+from celltally.collector.core import Collector, Parcel
+from celltally.collector.daemon.status import Status
+from celltally.errors import StorageError
+from celltally.text import counted
+from celltally.wire import diameter
+
+Submit = Callable[[Parcel, Callable[[Parcel], object]], None]
+
+_AT_A_TIME = 256  # Requests, so that live ones are not held up.
+_OVERHEAD = 200  # Octets of memory for each request, beside its own.
+
+
+class _Held(NamedTuple):
+    raw: bytes
+    peer: str
+    received: int
+    octets: int  # Of usage.
+
+
+class GyOutage:
+    """The Gy requests that were granted without being stored. It lives on the event loop."""
+
+    def __init__(self, collector: Collector, status: Status, submit: Submit) -> None:
+        self._collector = collector
+        self._counts = status.gy_outage
+        self._held_alarm, self._lost_alarm = status.alarm("gy held"), status.alarm("gy lost")
+        self._submit = submit
+        self._held: deque[_Held] = deque()
+        self._size = 0
+        self._storing = asyncio.Lock()
+        self._unbooked = self._unbooked_octets = 0  # Lost, and not in the ledger's warnings yet.
+
+    def cover(self, parcel: Parcel) -> None:
+        """Turn the refusals of a parcel's Gy requests into grants, if the setting says so."""
+        ledger = self._collector.ledger
+        limit = ledger.settings.gy.outage_memory
+        if not limit or parcel.interface != RF:
+            return
+        intake = ledger.intakes[RF]
+        for at, request in enumerate(parcel.arrivals):
+            if parcel.outcomes[at] == intake.not_stored and _wants_a_grant(request):
+                parcel.outcomes[at] = intake.stored
+                self._hold(request, limit)
+        self._collector.answer(parcel)
+
+    async def store(self) -> bool:
+        """Try to store some of what is held, oldest first. Returns whether there is more to do."""
+        async with self._storing:
+            if self._held:
+                return await self._store_oldest()
+            if requests := self._unbooked:
+                octets = self._unbooked_octets
+                await asyncio.to_thread(self._book, _loss(requests, octets))
+                self._unbooked -= requests
+                self._unbooked_octets -= octets
+            return False
+
+    async def finish(self) -> None:
+        """The last try, as the collector stops. It raises what the ledger will never know of."""
+        with suppress(StorageError):
+            while await self.store():
+                pass
+        if requests := self._unbooked + len(self._held):
+            octets = self._unbooked_octets + sum(held.octets for held in self._held)
+            remedy = "note it, since the store is still down and has no record of it"
+            raise StorageError("gy", _loss(requests, octets), remedy)
+
+    def _hold(self, request: Request, limit: int) -> None:
+        _, uplink, downlink, *service = request.amount.numbers()
+        octets = max(uplink + downlink, sum(service))  # Both describe the same octets.
+        held = _Held(request.raw, request.peer, request.received, octets)
+        if self._size + len(held.raw) + _OVERHEAD > limit:
+            self._lose(held)
+            return
+        self._held.append(held)
+        self._size += len(held.raw) + _OVERHEAD
+        self._show()
+
+    async def _store_oldest(self) -> bool:
+        intake, oldest = self._collector.ledger.intakes[RF], list(islice(self._held, _AT_A_TIME))
+        # Read as of when they came, which is when their usage ended.
+        arrivals = [a for h in oldest for a in intake.read([h.raw], h.peer, h.received)]
+        answered: asyncio.Future[Parcel] = asyncio.get_running_loop().create_future()
+        self._submit(Parcel(RF, "", [h.raw for h in oldest], arrivals), answered.set_result)
+        parcel = await asyncio.shield(answered)
+        if isinstance(parcel.failure, StorageError):
+            return False
+        for outcome in parcel.outcomes:
+            held = self._held.popleft()
+            self._size -= len(held.raw) + _OVERHEAD
+            if outcome == intake.not_stored:  # By a fault of ours, which would only recur.
+                self._lose(held)
+        self._show()
+        return bool(self._held or self._unbooked)
+
+    def _show(self) -> None:
+        self._counts.held = len(self._held)
+        if self._held:
+            cause = f"{counted(len(self._held), 'granted request')} held only in memory"
+            self._held_alarm.fail(
+                StorageError("gy", cause, "bring the store back, and do not stop")
+            )
+        else:
+            self._held_alarm.clear()
+
+    def _lose(self, held: _Held) -> None:
+        counts = self._counts
+        counts.lost += 1
+        counts.lost_octets += held.octets
+        self._unbooked += 1
+        self._unbooked_octets += held.octets
+        cause = _loss(counts.lost, counts.lost_octets)
+        self._lost_alarm.fail(StorageError("gy", cause, "raise gy.outage_memory"))
+
+    def _book(self, loss: str) -> None:
+        """Note a loss among the ledger's warnings, where `audit` shows it."""
+        with self._collector.ledger.batch(int(time.time())) as batch:
+            batch.books.warn("gy", [loss])
+
+
+def _wants_a_grant(arrival: object) -> TypeGuard[Request]:
+    return (
+        isinstance(arrival, Request)
+        and arrival.message.command == diameter.CREDIT_CONTROL
+        and (arrival.refusal is None or arrival.lacks_table)  # Its session may know its service.
+    )
+
+
+def _loss(requests: int, octets: int) -> str:
+    what = f"{counted(requests, 'request')} with {octets:,} octets of usage"
+    return f"{what}, granted while the store was down, will never be billed"
