@@ -26,7 +26,7 @@ def test_a_commit_that_fails_is_not_hidden_by_the_other_work():
 
 def test_a_transaction_is_whole_with_other_work_beside_it(ledger):
     worked = []
-    with ledger.database.transaction(meanwhile=lambda: worked.append(True)):
+    with ledger.database.transaction(while_syncing=lambda: worked.append(True)):
         ledger.database.run("INSERT INTO meta VALUES ('probe', 'kept')")
     ledger.restart()
     assert worked and ledger.database.run("SELECT 1 FROM meta WHERE value = 'kept'") == [(1,)]
