@@ -30,7 +30,8 @@ def test_the_store_syncs_each_commit(ledger):
 
 
 ANSWER_FIRST = """
-            for parcel, done, _ in batch:
+            for job in batch:
+                parcel, done = job.parcel, job.done.args[0]
                 intake = self._collector.ledger.intakes[parcel.interface]
                 early = intake.answers(parcel.arrivals, [intake.stored] * len(parcel.arrivals))
                 if any(early):

@@ -191,7 +191,7 @@ def test_a_spool_has_one_user_one_kind_and_a_version(address, tmp_path):
     with pytest.raises(UsageError, match="spool of a Ga sender"):
         RfSender(tmp_path, address, **NAMES)
     with closing(sqlite3.connect(tmp_path / "spool.sqlite")) as database, database:
-        database.execute("UPDATE spool SET format = 2")
+        database.execute("UPDATE spool SET format = 9")
     with pytest.raises(UsageError, match="upgrade"):
         GaSender(tmp_path, address)
     for peers, options in (([], {}), ("cgf", {}), (address, {"window": 0})):

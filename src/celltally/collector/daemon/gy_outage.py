@@ -17,7 +17,6 @@ from celltally.collector.core import Collector, Parcel
 from celltally.collector.daemon.status import Status
 from celltally.errors import StorageError
 from celltally.text import counted
-from celltally.wire import diameter
 
 Submit = Callable[[Parcel, Callable[[Parcel], object]], None]
 
@@ -136,7 +135,7 @@ class GyOutage:
 def _wants_a_grant(arrival: object) -> TypeGuard[Request]:
     return (
         isinstance(arrival, Request)
-        and arrival.message.command == diameter.CREDIT_CONTROL
+        and arrival.online
         and (arrival.refusal is None or arrival.lacks_table)  # Its session may know its service.
     )
 

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from queue import SimpleQueue
 
 from celltally.collector.core import Collector, Parcel
@@ -64,7 +65,7 @@ class StoreThread:
 
     def submit(self, parcel: Parcel, done: Callable[[Parcel], object]) -> None:
         """Queue a parcel. `done` is called on the event loop once it has its answers."""
-        self._queue(parcel, lambda answered: self._deliver(answered, done))
+        self._queue(parcel, partial(self._deliver, done))
 
     async def finish(self) -> None:
         """Wait until all that was submitted is answered, which takes seconds at most."""
@@ -130,7 +131,7 @@ class StoreThread:
             self._idle.set()
         job.done(answered)
 
-    def _deliver(self, parcel: Parcel, done: Callable[[Parcel], object]) -> None:
+    def _deliver(self, done: Callable[[Parcel], object], parcel: Parcel) -> None:
         if isinstance(parcel.failure, StorageError):
             self.gy_outage.cover(parcel)
         self._status.count_answers(parcel)
