@@ -7,11 +7,11 @@ groups:
         for: 1m
         labels: {severity: page}
       - alert: NotStoring
-        expr: celltally_alarm{name="storing"} == 1
+        expr: celltally_alarm{name=~"storing|gy held"} == 1
         for: 1m
         labels: {severity: page}
       - alert: AlarmRaised
-        expr: celltally_alarm{name!="storing"} == 1
+        expr: celltally_alarm{name!~"storing|gy held"} == 1
         for: 5m
         labels: {severity: ticket}
       - alert: NoTraffic

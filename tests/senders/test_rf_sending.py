@@ -172,3 +172,12 @@ def test_a_peer_that_is_no_cdf_is_dropped(bench, fault):
     else:
         bench.sending.receive(b"HTTP/1.1 400 Bad Request\r\n\r\n", bench.now)
     assert bench.step() == [Close()] and len(bench.sending.news) == 1
+
+
+@pytest.mark.parametrize(("cause", "stays_away"), [(0, False), (1, True), (2, True)])
+def test_a_cdf_that_asks_to_be_left_alone_is_not_dialled_at_once(tmp_path, cause, stays_away):
+    bench = Bench(tmp_path, "only")
+    bench.open("only")
+    bench.sending.receive(base(282, ietf(273, cause)), bench.now)
+    assert (Connect("only") not in bench.step(59)) == stays_away
+    assert (Connect("only") in bench.step(1)) == stays_away

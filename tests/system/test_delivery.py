@@ -3,9 +3,10 @@
 import getpass
 import os
 import signal
+import sqlite3
 import subprocess
 import threading
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -116,3 +117,20 @@ def test_a_server_with_another_host_key_gets_nothing(serve, sshd):
     ask_ga(collector.ga, ga.transfer(1, ga.record(1)))
     eventually(lambda: "is not the pinned one" in collector.log.read_text())
     assert list(sshd.inbox.iterdir()) == []
+
+
+def test_a_server_that_hangs_in_open_is_given_up_and_tried_again(serve, sshd):
+    """Opening a named pipe that nobody reads hangs OpenSSH's SFTP, while its SSH still answers."""
+    collector = serve("files.record_limit=1")
+    ask_ga(collector.ga, ga.transfer(1, ga.record(1)))
+    collector.stop()
+    with closing(sqlite3.connect(collector.data / "ledger.sqlite")) as store:
+        [(ledger,)] = store.execute("SELECT value FROM meta WHERE name = 'ledger'")
+    [file] = collector.out.iterdir()
+    os.mkfifo(trap := sshd.inbox / f".{file.name}.{ledger}.part")
+    settings = [*sshd.settings("billing"), "delivery.billing.timeout=2s"]
+    collector.start(*(f"--set={setting}" for setting in settings))
+    eventually(lambda: "cannot deliver: no answer in time" in collector.log.read_text())
+    trap.unlink()
+    eventually((sshd.inbox / file.name).exists, 40)
+    collector.stop()

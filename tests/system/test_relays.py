@@ -16,6 +16,7 @@ from support.requests import (
     START,
     STOP,
     acr,
+    base,
     capabilities,
     gateway,
     ietf,
@@ -166,3 +167,14 @@ def test_ipv6(serve):
     with RfPeer(collector.rf) as peer:
         assert result(peer.ask(sgw(STOP, 0))) == 2001
     assert collector.rf.startswith("[::1]:")
+
+
+def test_a_busy_relay_is_not_dialled_again_at_once(serve):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        collector = serve(f"rf.connect=127.0.0.1:{server.getsockname()[1]}")
+        with accept_as_relay(server) as relay:
+            assert result(relay.ask(base(282, ietf(273, 1)))) == 2001
+        eventually(lambda: "left alone; it will be dialled" in collector.log.read_text())
+        server.settimeout(1.5)  # The usual first pause is half a second.
+        with pytest.raises(TimeoutError):
+            server.accept()

@@ -67,9 +67,6 @@ class GaOutbox:
     def next_records(self, now: float) -> DataRecordPacket | None:
         raise NotImplementedError
 
-    def committed(self, now: float) -> None:
-        """Called after each of the sender's transactions, before anything is sent."""
-
     def count_queued(self) -> int:
         raise NotImplementedError
 
