@@ -18,6 +18,7 @@ EXTENSION_VERSION: Final = 1
 _ALWAYS_NEW: Final = schema.VITAL | schema.IDENTITY | schema.CLOCK
 _NEEDED: Final = schema.REQUIRED | schema.MANDATORY
 _HOLDS_THE_BILL: Final = schema.VITAL | schema.MANDATORY | schema.APPENDED
+_LEFT_OUT: Final = b"left out"  # In a memo, where it is known by its identity.
 _MEMO_SIZE: Final = 256  # Entries for each binding, and octets for each entry.
 
 # For a required time that its group has no AVP for.
@@ -35,6 +36,41 @@ class Extensions(ListOf):
         version = ber.tlv(b"\x80", ber.integer(EXTENSION_VERSION))
         information = ber.tlv(b"\xa2", self.value.pack(version + members))
         return self.item.untagged(ber.tlv(b"\x06", oid) + information)
+
+
+class _Plan:
+    """Which of a structure's bound fields are worth a look.
+
+    A table binds many more AVPs than a node sends, and a node sends the same ones every time.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        self._fields = structure.bound
+        scopes = [field.bind.scope for field in structure.bound if field.bind is not None]
+        self._path: list[Avp] = max(scopes, key=scopes.count) if scopes else []  # Of most fields.
+        self._by_keys: dict[tuple[str, ...], list[Field]] = {}
+
+    def fields_for(self, root: Avps) -> list[Field]:
+        group = _descend(root, self._path)
+        if group is None or len(group.first) > _MEMO_SIZE:
+            return self._fields
+        keys = tuple(group.first)
+        fields = self._by_keys.get(keys)
+        if fields is None:
+            if len(self._by_keys) >= _MEMO_SIZE:
+                self._by_keys.clear()
+            fields = self._by_keys[keys] = [f for f in self._fields if self._may_fill(f, group)]
+        return fields
+
+    def _may_fill(self, field: Field, group: Avps) -> bool:
+        bind = field.bind
+        assert bind is not None
+        if bind.scope is not self._path or bind.avp.key in group.first:
+            return True
+        return bind.otherwise is not None or bind.default is not None or field.traits & _NEEDED != 0
+
+
+_plans: Final[dict[Structure, _Plan]] = {}
 
 
 class Binder:
@@ -56,13 +92,11 @@ class Binder:
         contents: dict[int, bytes] = {}
         path: list[Avp] | None = None
         scope: Avps | None = None
-        for field in structure.bound:
+        for field in _plan(structure).fields_for(request):
             bind = field.bind
             assert bind is not None
             if bind.scope is not path:
                 path, scope = bind.scope, _descend(request, bind.scope)
-            if _is_plainly_absent(field, bind, scope):
-                continue
             content = self._field(field, bind, request, scope)
             if content is not None:
                 contents[field.tag] = content
@@ -70,13 +104,10 @@ class Binder:
 
     def _members(self, structure: Structure, group: Avps) -> bytes:
         parts: list[bytes] = []
-        for field in structure.bound:
+        for field in _plan(structure).fields_for(group):
             bind = field.bind
             assert bind is not None
-            scope = _descend(group, bind.scope) if bind.scope else group
-            if _is_plainly_absent(field, bind, scope):
-                continue
-            content = self._field(field, bind, group, scope)
+            content = self._field(field, bind, group, _descend(group, bind.scope))
             if bind is REQUEST_TIME:
                 content = time_stamp(self.time)
             elif content is None and field.traits & schema.REQUIRED:
@@ -113,7 +144,8 @@ class Binder:
 
     def _content(self, field: Field, bind: Bind, scope: Avps) -> bytes | None:
         combine = bind.combine
-        if combine is not None:
+        # With `convert` as well, `combine` is only for an AVP that is repeated.
+        if combine is not None and (bind.convert is None or bind.avp.key in scope.repeated):
             return combine(scope)
         data = scope.first.get(bind.avp.key)
         if data is None:
@@ -127,11 +159,11 @@ class Binder:
         content = bind.memo.get(data)
         if content is None:
             content = self._fresh(field, type, bind, scope, data)
-            if content is not None and len(data) <= _MEMO_SIZE:
+            if len(data) <= _MEMO_SIZE:
                 if len(bind.memo) >= _MEMO_SIZE:
                     bind.memo.clear()
-                bind.memo[data] = content
-        return content
+                bind.memo[data] = _LEFT_OUT if content is None else content
+        return None if content is _LEFT_OUT else content
 
     def _fresh(
         self, field: Field, type: Type, bind: Bind, scope: Avps, data: bytes
@@ -172,11 +204,11 @@ class Binder:
         return type.from_avp(data)
 
 
-def _is_plainly_absent(field: Field, bind: Bind, scope: Avps | None) -> bool:
-    """Most bound AVPs are not in a request, and most of those need no further look."""
-    if scope is not None and bind.avp.key in scope.first:
-        return False
-    return bind.otherwise is None and bind.default is None and not field.traits & _NEEDED
+def _plan(structure: Structure) -> _Plan:
+    plan = _plans.get(structure)
+    if plan is None:
+        plan = _plans[structure] = _Plan(structure)
+    return plan
 
 
 def _descend(group: Avps, path: list[Avp]) -> Avps | None:

@@ -44,7 +44,7 @@ TRUE_IF_SET: Final = Lookup({1: b"\xff"})
 
 
 class DualStack:
-    """The binding of a node's address, which the node may give in both families, in either order.
+    """The binding of a node's repeated address: it may give both families, in either order.
 
     Given both, the usual field holds IPv4, and IPv6 has its own (TS 32.298 5.1.2.2.38, .66, .68).
     """
@@ -53,18 +53,17 @@ class DualStack:
         self.avp = avp
 
     def usual(self, group: Avps) -> bytes | None:
-        data = group.get(self.avp)
-        if data is None:
-            return None
-        if self.avp.key in group.repeated:
-            data = (_of_size(group.all(self.avp), 4) or [data])[0]
-        return IP_ADDRESS.from_avp(data)
+        addresses = group.all(self.avp)
+        return IP_ADDRESS.from_avp((_of_size(addresses, 4) or addresses)[0])
 
     def ipv6(self, group: Avps) -> bytes | None:
-        addresses = group.repeated.get(self.avp.key)
-        if addresses is None or not _is_dual(addresses):
-            return None
-        return IP_ADDRESS.from_avp(_of_size(addresses, 16)[0])
+        addresses = group.all(self.avp)
+        return IP_ADDRESS.from_avp(_of_size(addresses, 16)[0]) if _is_dual(addresses) else None
+
+
+def nothing(data: bytes) -> bytes | None:
+    """For a field that only a repeated AVP fills."""
+    return None
 
 
 def serving_nodes(group: Avps) -> bytes | None:
@@ -80,10 +79,8 @@ def serving_nodes_ipv6(group: Avps) -> bytes | None:
 
 def _are_dual_nodes(group: Avps) -> bool:
     """Addresses that each have a Serving-Node-Type are those of as many nodes."""
-    addresses = group.repeated.get(avps.SGSN_ADDRESS.key)
-    if addresses is None or len(addresses) <= len(group.all(avps.SERVING_NODE_TYPE)):
-        return False
-    return _is_dual(addresses)
+    addresses = group.all(avps.SGSN_ADDRESS)
+    return len(addresses) > len(group.all(avps.SERVING_NODE_TYPE)) and _is_dual(addresses)
 
 
 def _is_dual(addresses: list[bytes]) -> bool:

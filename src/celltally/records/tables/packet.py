@@ -48,11 +48,11 @@ _TRUE = conversions.TRUE_IF_SET.convert
 
 
 def usual_address(avp: Avp) -> Bind:
-    return Bind(*PS, avp, combine=conversions.DualStack(avp).usual, note="IPv4, if there are two")
+    return Bind(*PS, avp, convert=IP_ADDRESS.from_avp, combine=conversions.DualStack(avp).usual, note="IPv4, if there are two")
 
 
 def ipv6_address(avp: Avp) -> Bind:
-    return Bind(*PS, avp, combine=conversions.DualStack(avp).ipv6, note="IPv6, if there are two")
+    return Bind(*PS, avp, convert=conversions.nothing, combine=conversions.DualStack(avp).ipv6, note="IPv6, if there are two")
 
 
 # The same tag in both records.
@@ -60,7 +60,7 @@ _SHARED = [
     common.RECORD_TYPE_FIELD,
     common.SERVED_IMSI.at(3),
     common.CHARGING_ID.at(5),
-    Field(6,  "servingNodeAddress",        ListOf(IP_ADDRESS),   Bind(*PS, avps.SGSN_ADDRESS, combine=conversions.serving_nodes, note="IPv4, if a node has two"), REQUIRED | NODE_ADDRESSES),
+    Field(6,  "servingNodeAddress",        ListOf(IP_ADDRESS),   Bind(*PS, avps.SGSN_ADDRESS, convert=IP_ADDRESS.from_avp, combine=conversions.serving_nodes, note="IPv4, if a node has two"), REQUIRED | NODE_ADDRESSES),
     common.ACCESS_POINT_NAME.at(7),
     common.PDP_TYPE.at(8),
     common.SERVED_ADDRESS.at(9),
@@ -88,7 +88,7 @@ _SHARED = [
     Field(38, "startTime",                 TIME_STAMP,           ps(avps.START_TIME), CLOCK | means.USAGE_START),
     Field(39, "stopTime",                  TIME_STAMP,           ps(avps.STOP_TIME), CLOCK | AT_CLOSING | means.USAGE_END),
     Field(47, "dynamicAddressFlagExt",     BOOLEAN, ps(avps.DYNAMIC_ADDRESS_FLAG_EXTENSION, _TRUE)),
-    Field(49, "servingNodeiPv6Address",    ListOf(IP_ADDRESS), Bind(*PS, avps.SGSN_ADDRESS, combine=conversions.serving_nodes_ipv6, note="IPv6, if a node has two")),
+    Field(49, "servingNodeiPv6Address",    ListOf(IP_ADDRESS), Bind(*PS, avps.SGSN_ADDRESS, convert=conversions.nothing, combine=conversions.serving_nodes_ipv6, note="IPv6, if a node has two")),
     Field(50, "p-GWiPv6AddressUsed",       IP_ADDRESS, ipv6_address(avps.GGSN_ADDRESS), means.PGW_ADDRESS),
 ]
 

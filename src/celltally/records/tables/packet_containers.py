@@ -176,7 +176,7 @@ CHANGE_OF_SERVICE_CONDITION = Structure("ChangeOfServiceCondition", [
     Field(7,  "timeUsage",                              INTEGER,    Bind(avps.TIME_USAGE), means.USED_SECONDS),
     Field(8,  "serviceConditionChange",                 SERVICE_CONDITION_CHANGE, Bind(avps.CHANGE_CONDITION, combine=_CONDITION_BITS.combine, note="one bit for each; else recordClosure"), REQUIRED),
     Field(9,  "qoSInformationNeg",                      EPC_QOS,    Bind(avps.QOS_INFORMATION)),
-    Field(10, "servingNodeAddress",                     IP_ADDRESS, Bind(avps.SGSN_ADDRESS, combine=conversions.DualStack(avps.SGSN_ADDRESS).usual)),
+    Field(10, "servingNodeAddress",                     IP_ADDRESS, Bind(avps.SGSN_ADDRESS, convert=IP_ADDRESS.from_avp, combine=conversions.DualStack(avps.SGSN_ADDRESS).usual)),
     Field(12, "datavolumeFBCUplink",                    INTEGER,    INPUT_OCTETS, UPLINK),
     Field(13, "datavolumeFBCDownlink",                  INTEGER,    OUTPUT_OCTETS, DOWNLINK),
     Field(14, "timeOfReport",                           TIME_STAMP, Bind(avps.CHANGE_TIME), REQUIRED | CLOCK | means.CLOSED),
