@@ -69,7 +69,7 @@ def write_report(settings: MbmsSettings, trials: Trials) -> Report:
         "S2-022913. In its first phase each UE tells its RNC how much multicast it has received, and "
         "in its second the SGSN fetches the totals when it closes their records. In this run "
         f"{settings.ues:,} UEs take multicast for {settings.duration_text}, and the radio loses "
-        f"{settings.loss:.1%} on average, in bursts. The CDRs are those of {settings.method}.",
+        f"{settings.loss:.1%} on average, in fades. The CDRs are those of {settings.method}.",
     )
     own = trials(settings)
     outcome = conclusion.verdict(settings, own)

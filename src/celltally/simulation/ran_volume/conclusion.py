@@ -21,10 +21,10 @@ def verdict(bill: Bill) -> str:
         return "every bearer's bill equals the truth, to the octet"
     if not bill.inexact:
         return f"the volumes equal the truth, but correlate flags {counted(bill.flagged, 'bearer')}"
-    unflagged = f"misses {bill.unflagged:,}" if bill.unflagged else "flags each"
+    unflagged = f"fails to flag {bill.unflagged:,}" if bill.unflagged else "flags every wrong one"
     return (
         f"the bill is wrong by {counted(bill.misbooked, 'octet')} on "
-        f"{counted(bill.inexact, 'bearer')}, of which correlate {unflagged}"
+        f"{counted(bill.inexact, 'bearer')}, and correlate {unflagged}"
     )
 
 

@@ -118,7 +118,7 @@ def _add_costs(report: Report, comparison: Comparison) -> None:
         "that 3GPP standardised in Release 15, and A as proposed those that the contribution names."
     )
     report.text(
-        "The counts are of all signalling, with answers but not transport headers or watchdogs, so the "
+        "The counts are of all signalling, with answers but not transport headers or Rf's watchdogs, so the "
         "differences between rows are what the way of reporting costs."
     )
     kilobytes = [run.octets / 1000 for run in clean.values()]
@@ -131,7 +131,7 @@ def add_sequence(report: Report, settings: RanSettings, arrows: list[Arrow]) -> 
     report.heading("One bearer")
     report.sequence(
         f"Attach, X2 handover, S1 release, service request and detach under {title(settings)}. "
-        "A dot marks a message that holds a report. GTP-C responses and Diameter answers are left out.",
+        "A dot marks a message that holds a report. GTP-C responses and Rf's answers are left out.",
         arrows,
         ("enb-1", "enb-2", "mme", "sgw-1", "pgw", COLLECTOR),
     )
