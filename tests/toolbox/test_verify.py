@@ -48,7 +48,7 @@ def findings(tmp_path):
         for number, content in enumerate(files):
             (tmp_path / (names[number] if names else str(number))).write_bytes(content)
         found = Verification(Reader([str(tmp_path)], pytest.fail), complete).findings()
-        return [" ".join(problem) for _, problem in found]
+        return [" ".join(finding.problem) for finding in found]
 
     return verify
 

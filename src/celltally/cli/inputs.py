@@ -4,11 +4,14 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from functools import wraps
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from celltally.cli.output import complain
+from celltally.records import catalogue
+from celltally.toolbox import schemas
 from celltally.toolbox.files import sources
 from celltally.toolbox.files.framing import FRAMINGS
 from celltally.toolbox.files.reading import Reader
@@ -25,7 +28,17 @@ with_framing = click.option(
 
 def with_schema(command: Callable[..., int]) -> Callable[..., int]:
     """Adds `--schema` and `--top-type`, and runs the command with that schema in force."""
-    return command
+
+    @click.option(
+        "--schema", multiple=True, metavar="FILE_OR_FOLDER", help="The vendor's ASN.1, to read by."
+    )
+    @click.option("--top-type", metavar="NAME", help="The schema's type of a record or a file.")
+    @wraps(command)
+    def run(schema: tuple[str, ...], top_type: str | None, **options: Any) -> int:
+        with catalogue.using(schemas.load(schema, top_type, complain)):
+            return command(**options)
+
+    return run
 
 
 @contextmanager

@@ -47,6 +47,7 @@ class FileHeader:
     closure: int
     node_address: bytes  # Vendors lay these 20 octets out in different ways.
     lost: int
+    octets: bytes = b""  # All of it, as it was read.
 
     @classmethod
     def parse(cls, data: bytes) -> FileHeader:
@@ -63,7 +64,28 @@ class FileHeader:
             raise Malformed("the lengths in the file header do not add up")
         highest = _release(high, data[length - max(extensions, 1)])
         lowest = _release(low, data[length - 1])
-        return cls(file_length, length, highest, lowest, count, sequence, closure, address, lost)
+        return cls(
+            file_length, length, highest, lowest, count, sequence, closure, address, lost, data[:length]
+        )  # fmt: skip
+
+    def recounted(self, count: int, size: int) -> bytes:
+        """The same header for `count` records, which have `size` octets with their CDR headers."""
+        length = (self.header_length + size).to_bytes(4)
+        return length + self.octets[4:18] + count.to_bytes(4) + self.octets[22:]
+
+    def node(self) -> str:
+        """The node's IP address. Some vendors write IPv4 first, and after it anything at all."""
+        if self.node_address[:4] == b"\xff" * 4:
+            address = ipaddress.IPv6Address(self.node_address[4:])
+            return str(address.ipv4_mapped or address)
+        return str(ipaddress.IPv4Address(self.node_address[:4]))
+
+    def times(self) -> tuple[str | None, str | None]:
+        """When the file was opened, and when it last had a record added. They have no year."""
+        return _time(int.from_bytes(self.octets[10:14])), _time(int.from_bytes(self.octets[14:18]))
+
+    def routeing_filter(self) -> bytes:
+        return self.octets[_FIXED.size : _FIXED.size + int.from_bytes(self.octets[48:50])]
 
 
 def parse_cdr_header(data: bytes, at: int) -> tuple[int, int, Release, int, int]:
@@ -134,6 +156,12 @@ def _release_octets(release: Release) -> tuple[int, bytes]:
 def _release(octet: int, extension: int) -> Release:
     identifier = octet >> 5
     return Release(identifier + 3 + (extension if identifier == _EXTENDED else 0), octet & 0x1F)
+
+
+def _time(bits: int) -> str | None:
+    day = f"{bits >> 28:02}-{bits >> 23 & 31:02} {bits >> 18 & 31:02}:{bits >> 12 & 63:02}"
+    offset = f"{'+' if bits & 1 << 11 else '-'}{bits >> 6 & 31:02}:{bits & 63:02}"
+    return day + offset if bits else None
 
 
 def _timestamp(unix_time: float) -> int:

@@ -8,7 +8,8 @@ from typing import cast
 
 import click
 
-from celltally.cli import rows
+from celltally.cli import file_headers, rows
+from celltally.cli.inputs import with_schema
 from celltally.cli.output import complain
 from celltally.errors import DataError, Malformed, UsageError
 from celltally.text import counted
@@ -36,8 +37,16 @@ def _release(_: click.Context, __: click.Parameter, text: str | None) -> Release
 @click.option("--sequence", default=0, metavar="N", help="The file's sequence number.")
 @click.option("--node-address", default=writing.NO_ADDRESS, metavar="IP", help="For the header.")
 @click.option("--release", callback=_release, help="For the CDR headers. [default: each table's]")
+@click.option("--header-of", metavar="CDRS", help="Keep the file header of this CDR file.")
+@with_schema
 def encode(
-    file: str, output: str, framing: str, sequence: int, node_address: str, release: Release | None
+    file: str,
+    output: str,
+    framing: str,
+    sequence: int,
+    node_address: str,
+    release: Release | None,
+    header_of: str | None,
 ) -> int:
     """Make a CDR file from JSON Lines, such as `decode --format jsonl` prints.
 
@@ -50,8 +59,14 @@ def encode(
         raise UsageError("-o -", "a CDR file is not for a terminal", "give -o OUT")
     if os.path.isdir(output) or not os.path.isdir(os.path.dirname(output) or "."):
         raise UsageError(output, "no file can be made there", "give another -o")
+    if header_of and (
+        framing != writing.FRAMINGS[0] or sequence or node_address != writing.NO_ADDRESS
+    ):
+        cause = "it cannot go with --framing ber, --sequence or --node-address"
+        raise UsageError("--header-of", cause, "leave one of them out")
+    model = file_headers.first_of(header_of) if header_of else None
     with sources.opened(file) as lines, tempfile.TemporaryFile() as spool:
-        writer = writing.Writer(spool, framing, sequence, node_address, release)
+        writer = writing.Writer(spool, framing, sequence, node_address, release, model)
         if faults := _add_lines(file, cast(io.BufferedReader, lines), writer):
             amount = ("at least " if faults == _MAX_FAULTS else "") + counted(faults, "fault")
             raise DataError(output, f"not written, because of {amount}", "mend the lines above")

@@ -6,7 +6,8 @@ from __future__ import annotations
 from typing import Any, Final
 
 from celltally.errors import Malformed
-from celltally.records import values
+from celltally.records import catalogue, values
+from celltally.records.layouts import Schema
 from celltally.toolbox.files.scanner import Found
 from celltally.wire.release import Release
 
@@ -14,19 +15,40 @@ DAMAGE: Final = ""  # The kind of a note that is not a mere warning.
 
 Record = dict[str, Any]
 Note = tuple[str, int, int, str]  # Kind, the record's index and offset, and the cause.
-Plain = tuple[list[int], list[int], list[bytes], list[Release | None]]
+Extras = tuple[str, str, tuple[tuple[str, str], ...]]
+Plain = tuple[list[int], list[int], list[bytes], list[Release | None], dict[int, Extras]]
+
+WITHIN: Final = "_within"
+_TREE: Final = "so it is shown as a tree; give its ASN.1 with --schema to name the fields"
 
 
 def decode(name: str, batch: list[Found], notes: list[Note]) -> list[Record]:
+    """By the schema in force, if there is one."""
+    return decode_by(catalogue.schema_in_force(), name, batch, notes)
+
+
+def decode_by(
+    schema: Schema | None, name: str, batch: list[Found], notes: list[Note]
+) -> list[Record]:
     records: list[Record] = []
     kinds: set[str] = set()
     for found in batch:
         try:
-            record: Record = values.decode(found.record, found.release)
+            record: Record = values.decode(found.record, found.release, schema)
         except Malformed as error:
             notes.append((DAMAGE, found.index, found.offset, str(error)))
             continue
+        for field, digits in found.numbers:
+            if field in record:
+                record[field] = digits
+        if found.within:
+            record[WITHIN] = found.within
         if "_unknown" in record:
+            if found.format and record["_type"].startswith(values.UNKNOWN + "["):
+                record[values.FORMAT] = found.format
+            if (format := record.get(values.FORMAT)) and format not in kinds:
+                kinds.add(format)
+                notes.append((format, found.index, found.offset, _why_tree(format, schema)))
             for kept in record["_unknown"]:
                 if "reason" in kept and (kind := record["_type"] + kept["path"]) not in kinds:
                     kinds.add(kind)
@@ -38,6 +60,16 @@ def decode(name: str, batch: list[Found], notes: list[Note]) -> list[Record]:
     return records
 
 
+def _why_tree(format: str, schema: Schema | None) -> str:
+    if format != values.VENDOR:
+        return f"this is {format}, the GSMA's format for roaming, {_TREE}"
+    if schema is not None:
+        return (
+            "the record does not fit its table, so it is shown as a tree; is --schema this node's?"
+        )
+    return f"the record does not fit the standard's table and looks like a vendor's layout, {_TREE}"
+
+
 def to_plain(batch: list[Found]) -> Plain:
     """A form that passes quickly to another process."""
     return (
@@ -45,9 +77,17 @@ def to_plain(batch: list[Found]) -> Plain:
         [found.offset for found in batch],
         [found.record for found in batch],
         [found.release for found in batch],
+        {
+            n: (found.within, found.format, found.numbers)
+            for n, found in enumerate(batch)
+            if found.within or found.format or found.numbers
+        },
     )
 
 
 def from_plain(plain: Plain) -> list[Found]:
-    indexes, offsets, records, releases = plain
-    return [Found(indexes[n], offsets[n], records[n], releases[n]) for n in range(len(records))]
+    indexes, offsets, records, releases, extras = plain
+    batch = [Found(indexes[n], offsets[n], records[n], releases[n]) for n in range(len(records))]
+    for n, (within, format, numbers) in extras.items():
+        batch[n].within, batch[n].format, batch[n].numbers = within, format, numbers
+    return batch

@@ -1,14 +1,17 @@
 """Finds the records in a file, whichever way it is packed and framed."""
 
-import gzip
 import io
-import zlib
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from celltally.errors import DataError, Malformed
-from celltally.toolbox.files import hex_text, scanner
+from celltally.records.layouts import Schema
+from celltally.toolbox.files import packing, scanner
+from celltally.toolbox.files.bare_numbers import BareNumbers
+from celltally.toolbox.files.packing import Stream
 from celltally.toolbox.files.scanner import Envelope, Found, Scanner
+from celltally.toolbox.files.wrapping import Unwrapper
 from celltally.wire import pcap
 
 if TYPE_CHECKING:
@@ -18,9 +21,7 @@ HEX = "hex"
 CAPTURE = "capture"
 FRAMINGS = (scanner.FILE, scanner.HEADERS, scanner.BARE, scanner.WRAPPED, HEX, CAPTURE)
 
-_GZIP = b"\x1f\x8b\x08"
-_MAX_LAYERS = 4
-_HEAD = 4096
+_WRAPPED_BATCH = 256
 
 Report = Callable[[DataError], None]
 
@@ -49,39 +50,43 @@ class Damage(DataError):
         return self
 
 
-class _Stream:
-    """A file's octets, whose beginning can be looked at. A fault ends them, and is kept."""
+def _ignore(*_: object) -> None:
+    pass
 
-    def __init__(self, read: Callable[[int], bytes]) -> None:
-        self._read = read
-        self.fault = ""
-        self._ahead = io.BytesIO()
-        self.head = self.read(_HEAD)
-        self._ahead = io.BytesIO(self.head)
 
-    def read(self, size: int = _HEAD) -> bytes:
-        parts = [self._ahead.read(size)]
-        size -= len(parts[0])
-        try:
-            while size > 0 and not self.fault and (part := self._read(size)):
-                parts.append(part)
-                size -= len(part)
-        except (OSError, EOFError, zlib.error) as error:
-            self.fault = getattr(error, "strerror", "") or f"the gzip data is damaged ({error})"
-        return b"".join(parts)
+@dataclass
+class Manner:
+    """How files are to be read, and who hears of what they hold beside records.
+
+    Without `for_values`, each record is as the file has it: a composite stays whole.
+    Each listener is given the file's name first. `on_stretch` is given the octets that damage
+    made the reading pass over, in pieces, each with its offset.
+    """
+
+    framing: str | None = None
+    for_values: bool = False
+    schema: Schema | None = None
+    on_envelope: Callable[[str, Envelope], None] = _ignore
+    on_filler: Callable[[str, str], None] = _ignore
+    on_stretch: Callable[[str, int, bytes], None] = _ignore
+
+
+def scans(name: str, read: packing.Read, report: Report, manner: Manner) -> Iterator["Scan"]:
+    """One for a file, or one for each in an archive. It can be read until the next is asked for."""
+    for inner, stream in packing.Unpacker(report, manner.framing == HEX).files(name, read):
+        yield Scan(inner, stream, report, manner)
 
 
 class Scan:
-    """One pass over one file. Damage goes to `report`, and reading goes on after it."""
+    """One pass over one unpacked file. Damage goes to `report`, and reading goes on after it."""
 
-    def __init__(
-        self, name: str, read: Callable[[int], bytes], report: Report, framing: str | None = None
-    ) -> None:
+    def __init__(self, name: str, stream: Stream, report: Report, manner: Manner) -> None:
         self.name = name
-        self.framing = framing or ""  # As found, once reading has begun.
-        self.envelopes: list[Envelope] = []  # Whole once reading has ended.
-        self._read = read
+        self.framing = (manner.framing or "").replace(HEX, "")  # As found, once reading has begun.
+        self._stream = stream
         self._report = report
+        self._manner = manner
+        self._unwrapper = Unwrapper(manner.schema)
 
     def __iter__(self) -> Iterator[Found]:
         for batch in self.batches():
@@ -94,31 +99,16 @@ class Scan:
         return self.source().place(index, offset)
 
     def batches(self) -> Iterator[list[Found]]:
-        layers = [_Stream(self._read)]
+        numbers = BareNumbers(self._manner.schema)
         try:
-            self._unpack(layers)
-            yield from self._batches(layers[-1])
+            for batch in self._batches(self._stream):
+                if self._manner.for_values:
+                    numbers.settle(batch := self._unwrapper.opened(batch))
+                yield batch
         except Malformed as error:
-            remedy = "give a CDR file, BER records or a GTP' capture, or try --framing"
-            self._report(DataError(self.name, f"it is not a file of CDRs: {error}", remedy))
-        for layer in layers:
-            if layer.fault:
-                self._report(DataError(self.name, layer.fault, "get the file again"))
+            self._report(packing.not_cdrs(self.name, error))
 
-    def _unpack(self, layers: list[_Stream]) -> None:
-        while len(layers) <= _MAX_LAYERS:
-            stream = layers[-1]
-            if stream.head.startswith(_GZIP):
-                layers.append(_Stream(gzip.GzipFile(fileobj=stream, mode="rb").read1))  # type: ignore[call-overload]
-            elif self.framing == HEX or hex_text.is_text(stream.head):
-                octets = hex_text.octets(stream.read(hex_text.MAX_SIZE + 1))
-                layers.append(_Stream(io.BytesIO(octets).read))
-                self.framing = self.framing.replace(HEX, "")
-            else:
-                return
-        raise Malformed(f"it is packed more than {_MAX_LAYERS - 1} times over")
-
-    def _batches(self, stream: _Stream) -> Iterator[list[Found]]:
+    def _batches(self, stream: Stream) -> Iterator[list[Found]]:
         is_capture = pcap.is_capture(stream.head) or _begins_transfer(stream.head)
         if self.framing == CAPTURE or (is_capture and not self.framing):
             from celltally.toolbox.files import ga_packets  # Only captures need the Ga modules.
@@ -126,11 +116,40 @@ class Scan:
             self.framing = CAPTURE
             yield from ga_packets.batches(stream.head, stream.read, self._damage)
             return
-        cutter = Scanner(stream.read, self._damage, self.framing)
-        self.envelopes = cutter.envelopes
+        manner, name = self._manner, self.name
+        may_be_wrapped = manner.for_values and self.framing in ("", scanner.BARE, scanner.WRAPPED)
+        if may_be_wrapped and self._unwrapper.of_file(stream.head):
+            yield from self._unwrapped(stream)
+            return
+        cutter = Scanner(stream.read, self._damage, self.framing, manner.schema)
+        cutter.on_envelope = lambda envelope: manner.on_envelope(name, envelope)
+        cutter.on_filler = lambda what: manner.on_filler(name, what)
+        cutter.on_stretch = lambda offset, octets: manner.on_stretch(name, offset, octets)
         while batch := cutter.batch():
             self.framing = cutter.framing
             yield batch
+
+    def _unwrapped(self, stream: Stream) -> Iterator[list[Found]]:
+        unwrapper = self._unwrapper
+        batch: list[Found] = []
+        count = 0
+        cause = ""
+        try:
+            for found in unwrapper.records(
+                stream.head, stream.read, unwrapper.of_file(stream.head)
+            ):
+                batch.append(found)
+                count += 1
+                if len(batch) == _WRAPPED_BATCH:
+                    yield batch
+                    batch = []
+        except Malformed as error:
+            cause = f"{error}, and the rest is not read"
+        offset = unwrapper.offset
+        if batch:
+            yield batch
+        if cause:
+            self._damage(count + 1, offset, cause)
 
     def _damage(self, index: int, offset: int, cause: str) -> None:
         self._report(Damage.at(self.source(), index, offset, cause))
@@ -144,7 +163,12 @@ def _begins_transfer(head: bytes) -> bool:
 def records(name: str, data: bytes) -> Iterator[Found]:
     """Yield every record that can be read, and then raise DataError for the first damage."""
     faults: list[DataError] = []
-    yield from Scan(name, io.BytesIO(data).read, faults.append)
+
+    def keep_first(error: DataError) -> None:
+        faults[:] = faults or [error]
+
+    for scan in scans(name, io.BytesIO(data).read, keep_first, Manner()):
+        yield from scan
     if faults:
         raise faults[0]
 

@@ -8,6 +8,9 @@ from collections.abc import Callable
 from typing import Final
 
 from celltally.errors import Malformed
+from celltally.records.layouts import Schema
+from celltally.text import counted
+from celltally.toolbox.files import filler
 from celltally.toolbox.files.record_start import MAX_RECORD_READ, NOT_A_RECORD, Recogniser
 from celltally.wire import ber, cdr_file
 from celltally.wire.cdr_file import FileHeader
@@ -40,6 +43,10 @@ class Found:
         self.record = record
         self.release = release  # If the framing says.
         self.ts_number = ts_number  # Likewise, or -1.
+        self.header: FileHeader | None = None  # Of the file that it is in.
+        self.within = ""  # The wrappers that it was taken out of.
+        self.format = ""  # Such as TAP3.
+        self.numbers: tuple[tuple[str, str], ...] = ()  # MSISDNs that lack their type, by field.
 
 
 class Envelope:
@@ -58,14 +65,22 @@ class Envelope:
 class Scanner:
     """The cutter of one stream into records.
 
-    `report` is given the record's index, the offset and the cause of each damage.
+    `report` is given the record's index, the offset and the cause of each damage. `on_envelope`
+    hears of each envelope once it has ended, `on_filler` once of each kind of octets that are
+    neither records nor damage, and `on_stretch` of the octets that damage made it pass over.
     """
 
     def __init__(
-        self, read: Callable[[int], bytes], report: Callable[[int, int, str], None], framing: str
+        self,
+        read: Callable[[int], bytes],
+        report: Callable[[int, int, str], None],
+        framing: str,
+        schema: Schema | None = None,
     ) -> None:
         self.framing = framing  # Empty until the first octets have told.
-        self.envelopes: list[Envelope] = []
+        self.on_envelope: Callable[[Envelope], None] | None = None
+        self.on_filler: Callable[[str], None] | None = None
+        self.on_stretch: Callable[[int, bytes], None] | None = None
         self._read = read
         self._report = report
         self._is_forced = bool(framing)
@@ -77,12 +92,18 @@ class Scanner:
         self._index = 0
         self._is_cdrs = False
         self._envelope = Envelope(0, -1, -1, None)
+        self._has_envelope = False
         self._list_end = -1  # In a wrapper, where its list of records ends; 0 before the list.
         self._unclosed = 0  # Wrappers of indefinite length.
         self._release: Release | None = None
         self._ts_number = -1
         self._header_tail = -1  # The octets that those two were read from.
-        self._recogniser = Recogniser()
+        self._recogniser = Recogniser(set() if schema is None else set(schema.by_tag))
+        self._last = b""  # The last record, and the offset of its end.
+        self._last_end = 0
+        self._header_size = 0  # Of a header that is the vendor's own.
+        self._separator = b""
+        self._fillers: set[str] = set()
 
     def batch(self) -> list[Found]:
         """The next records, or none at the end. Raises Malformed if the stream is not CDRs."""
@@ -97,7 +118,8 @@ class Scanner:
                 while self._at < stop:
                     self._step(batch)
             except Malformed as error:
-                if not batch:  # Else it comes up again, after the records before it have gone.
+                # With a batch, it comes up again after those records have gone.
+                if not batch and not self._passes_filler(batch):
                     self._recover(str(error), batch)
         return batch
 
@@ -105,7 +127,7 @@ class Scanner:
         size = len(self._window) - self._at
         if self._is_last_window or size >= _AHEAD + _BATCH:
             return
-        dropped = max(self._at - _BEHIND, 0)
+        dropped = max(self._at - filler.MAX_FILLER, 0)
         parts = [self._window[dropped:]]
         while size < 2 * _AHEAD and not self._is_last_window:
             parts.append(self._read(_AHEAD))
@@ -127,9 +149,14 @@ class Scanner:
             end = self._recogniser.walk(self._window, self._at, len(self._window))
             if self._recogniser.number < 0 and not self._may_lack_type(end):
                 raise Malformed(NOT_A_RECORD)
-            if not self._is_alike(self._at, end) and self._is_overrun(self._at, end):
+            spacing = len(self._separator)
+            if not self._is_alike(self._at, end + spacing) and self._is_overrun(self._at, end):
+                raise Malformed(_OVERRUN)
+            if spacing and self._has_eaten_separator(end):
                 raise Malformed(_OVERRUN)
             self._take(self._at, end, batch)
+            if spacing:
+                self._skip_separator()
 
     def _guess(self) -> None:
         first = self._window[self._at]
@@ -140,11 +167,8 @@ class Scanner:
         elif first == 0 or first == 0xFF:
             self._skip_padding()
         else:
-            self.framing = (
-                WRAPPED
-                if first == 0x30 and not self._recogniser.has_record_type(self._window, self._at)
-                else BARE
-            )
+            is_wrapper = first == 0x30 and self._recogniser.is_wrapper(self._window, self._at)
+            self.framing = WRAPPED if is_wrapper else BARE
 
     def _step_headed(self, batch: list[Found]) -> None:
         at = self._at
@@ -218,7 +242,7 @@ class Scanner:
             if self._list_end == 0:
                 self._list_end = self._envelope.end
             return False
-        if tag == _SEQUENCE and (self._list_end != 0 or not self.envelopes):
+        if tag == _SEQUENCE and (self._list_end != 0 or not self._has_envelope):
             self._open(Envelope(self._base + at, end, -1, None))
             self._list_end = 0
         elif tag == 1 and self._list_end == 0:
@@ -256,26 +280,104 @@ class Scanner:
 
     def _may_lack_type(self, end: int) -> bool:
         """Some vendors' records have no recordType. Then their neighbours must vouch for them."""
-        if self._recogniser.tag >= ber.UNIVERSAL or not self._recogniser.members:
+        recogniser = self._recogniser
+        if recogniser.tag in recogniser.known:
+            return True
+        is_foreign = recogniser.tag >= ber.UNIVERSAL
+        if not recogniser.members or (is_foreign and recogniser.has_typed):
             return False
         if self._is_cdrs or self._is_forced:
             return True
         following = self._window[end : end + 1]
-        return self.framing == BARE and (following in b"\x00\xff" or following[0] >> 5 == 5)
+        if following in b"\x00\xff\r\n":
+            return True
+        return following[0] >> 5 == 5 or (is_foreign and following[0] & ber.CONSTRUCTED != 0)
+
+    def _has_eaten_separator(self, end: int) -> bool:
+        data = self._window
+        is_next = end < len(data) and self._recogniser.may_begin(data[end])
+        return is_next and data[end - len(self._separator) : end] == self._separator
+
+    def _skip_separator(self) -> None:
+        """Pass it if that is plainly right. Otherwise `_passes_filler` has a closer look."""
+        data, following = self._window, self._at + len(self._separator)
+        may_begin = self._recogniser.may_begin
+        if following < len(data) and may_begin(data[following]) and not may_begin(data[self._at]):
+            self._at = following
+
+    def _passes_filler(self, batch: list[Found]) -> bool:
+        """Pass a header, a trailer or a separator of the vendor's own, if that is what is here."""
+        data, at = self._window, self._at
+        if self.framing != BARE:
+            return False
+        first = max(self._last_end - self._base, at - filler.MAX_FILLER, 0)
+        stop = min(at + filler.MAX_FILLER, len(data))
+        start, end = self._recogniser.find_near(data, at, stop, filler.MAX_SEPARATOR)
+        if start < 0:
+            if not (self._is_last_window and self._last) or data[stop:].strip(b"\x00\xff"):
+                return False
+            start = end = len(data)
+        elif start == at or self._recogniser.header_before(data, start, end) >= 0:
+            return False
+        what = self._filler(data[first:start], start, end)
+        if not what or (start < end and self._is_overrun(start, end)):
+            return False
+        if what not in self._fillers and self.on_filler is not None:
+            self.on_filler(f"{what} of the vendor's own ({counted(start - first, 'octet')})")
+        self._fillers.add(what)
+        self._at = start
+        if start < end:
+            self._recogniser.walk(data, start, len(data))
+            self._take(start, end, batch)
+        return True
+
+    def _filler(self, stretch: bytes, start: int, end: int) -> str:
+        """What the stretch before the record from `start` to `end` is, or nothing if damage."""
+        record, size = self._window[start:end], len(stretch)
+        if not record:
+            is_sound = filler.is_line_end(stretch) or filler.is_plain(stretch, self._last)
+            return "a trailer" if is_sound or stretch == self._separator else ""
+        is_new = self._index <= 1 and size <= filler.MAX_SEPARATOR and stretch[:2] != record[:2]
+        if size == len(self._separator) or (is_new and self._recurs(size, end)):
+            self._separator, self._recogniser.spacing = stretch, size
+            return "a separator"
+        if filler.is_line_end(stretch) or filler.is_length_of(stretch, record):
+            return "a separator"
+        if not self._index:
+            self._header_size = size if filler.is_plain(stretch, record) else 0
+        # It comes again where files were joined, or at the start of each block.
+        is_header = 0 < self._header_size <= size and filler.is_plain(stretch, record)
+        return "a header" if is_header else ""
+
+    def _recurs(self, size: int, end: int) -> bool:
+        """Whether as many octets stand between each of the next few records."""
+        data = self._window
+        for count in range(3):
+            if end + size >= len(data):
+                return count > 0
+            try:
+                end = self._recogniser.walk(data, end + size, len(data))
+            except Malformed:
+                return count > 1
+            if not self._recogniser.members:
+                return False
+        return True
 
     def _take(self, start: int, end: int, batch: list[Found]) -> None:
         self._index += 1
         self._envelope.found += 1
         self._is_cdrs = True
-        self._recogniser.learn()
-        record = self._window[start:end]
-        batch.append(Found(self._index, self._base + start, record, self._release, self._ts_number))
+        self._recogniser.learn(self._window[start])
+        self._last, self._last_end = self._window[start:end], self._base + end
+        found = Found(self._index, self._base + start, self._last, self._release, self._ts_number)
+        found.header = self._envelope.header
+        batch.append(found)
         self._at = end
 
     def _recover(self, cause: str, batch: list[Found]) -> None:
         offset = self._base + self._at
         if self.framing in (BARE, WRAPPED):
-            self._at += 1
+            self._pass_damage(self._at + 1)
         end = self._search(offset + MAX_PREAMBLE)
         if end < 0 and not self._is_cdrs:
             raise Malformed(cause)
@@ -304,19 +406,29 @@ class Scanner:
             stop = min(self._at + _BATCH, size)
             start, end = self._recogniser.find(self._window, self._at, stop, 0, self._base)
             if start < 0:
-                self._at = stop
+                self._pass_damage(stop)
             elif self._is_overrun(start, end):
-                self._at = start + 1
+                self._pass_damage(start + 1)
             else:
-                self._at = start
+                self._pass_damage(start)
                 return end
+
+    def _pass_damage(self, end: int) -> None:
+        if self.on_stretch is not None and end > self._at:
+            self.on_stretch(self._base + self._at, self._window[self._at : end])
+        self._at = end
 
     def _open(self, envelope: Envelope) -> None:
         self._close()
         self._envelope = envelope
-        self.envelopes.append(envelope)
+        self._has_envelope = True
 
     def _close(self) -> None:
+        self._check_envelope()
+        if self._has_envelope and self.on_envelope is not None:
+            self.on_envelope(self._envelope)
+
+    def _check_envelope(self) -> None:
         """Hold the envelope to its word, unless damage has been reported already."""
         envelope = self._envelope
         offset = envelope.found_end = self._base + self._at

@@ -16,7 +16,7 @@ def expand(paths: Iterable[str]) -> list[str]:
     names = []
     for path in paths:
         if os.path.isdir(path):
-            names += sorted(_files_under(Path(path)), key=_by_numbers)
+            names += sorted(_files_under(Path(path)), key=by_numbers)
         elif path == "-" or os.path.exists(path):
             names.append(path)
         else:
@@ -50,6 +50,6 @@ def _files_under(folder: Path) -> Iterator[str]:
             yield str(path)
 
 
-def _by_numbers(name: str) -> list[str]:
+def by_numbers(name: str) -> list[str]:
     """File 10 follows file 9: the counts in CDR file names are not padded."""
     return [part.zfill(20) for part in re.split(r"([0-9]+)", name)]

@@ -14,9 +14,10 @@ from typing import IO, Any
 
 from celltally.errors import DataError, Malformed, UsageError
 from celltally.records import catalogue, values
+from celltally.records.layouts import Layout
 from celltally.storage import filesystem
 from celltally.text import encoding_of
-from celltally.toolbox.files import record_start, scanner
+from celltally.toolbox.files import decoding, record_start, scanner, wrapping
 from celltally.wire import cdr_file
 from celltally.wire.release import OWN_RELEASE, Release
 
@@ -28,7 +29,11 @@ _BETWEEN = re.compile(r"[\s,\[\]]*")
 
 
 class Writer:
-    """A CDR file in the making. Its header counts what follows, so the records wait in `spool`."""
+    """A CDR file in the making. Its header counts what follows, so the records wait in `spool`.
+
+    `model` is a file header to keep. Only its length and its count of records are made anew.
+    The schema is the one that is in force when the writer is made.
+    """
 
     def __init__(
         self,
@@ -37,6 +42,7 @@ class Writer:
         sequence: int = 0,
         node_address: str = NO_ADDRESS,
         release: Release | None = None,
+        model: cdr_file.FileHeader | None = None,
     ) -> None:
         if framing not in FRAMINGS:
             raise UsageError(framing, "it cannot be written", f"give {' or '.join(FRAMINGS)}")
@@ -53,31 +59,69 @@ class Writer:
         self._node_address = node_address
         self._release = release
         self._releases: set[Release] = set()
+        self._model = model
+        self._schema = catalogue.schema_in_force()
+        self._rewrapper = wrapping.Rewrapper()
+        self._stored = 0  # A wrapper counts as one.
 
     def add(self, record: object) -> None:
         """Raises Malformed, which names the field."""
         if not isinstance(record, Mapping):
             raise Malformed("a record should be an object")
         record = dict(record)
-        octets = values.encode(record)
-        limit = cdr_file.MAX_RECORD_IN_FILE if self._has_headers else record_start.MAX_RECORD_READ
-        if len(octets) > limit:
-            raise Malformed(f"the record has {len(octets)} octets, and this framing holds {limit}")
+        try:
+            octets = values.encode(record, self._schema)
+        except RecursionError:
+            raise Malformed("it nests too deep") from None
+        if len(octets) > (limit := record_start.MAX_RECORD_READ):
+            raise Malformed(f"the record has {len(octets)} octets, and a file holds {limit}")
+        if within := record.get(decoding.WITHIN):
+            self._store(self._rewrapper.add(octets, within), {})
+        else:
+            self._store(self._rewrapper.close(), {})
+            self._store(octets, record)
+        self.count += 1
+
+    def _store(self, octets: bytes, record: dict[str, Any]) -> None:
+        if not octets:
+            return
         if self._has_headers:
-            release, ts_number = _cdr_header(record)
-            self._releases.add(release := self._release or release)
+            if len(octets) > (limit := cdr_file.MAX_RECORD_IN_FILE):
+                size = f"the record has {len(octets)} octets, and this framing holds {limit}"
+                raise Malformed(
+                    size if record else f"with its wrapper, {size}; try the framing ber"
+                )
+            release, ts_number = self._cdr_header(record)
+            self._releases.add(release)
             self._spool.write(cdr_file.cdr_header(len(octets), release, ts_number))
         self._spool.write(octets)
-        self.count += 1
-        if self._has_headers and self._spool.tell() >= cdr_file.UNKNOWN - cdr_file.HEADER_SIZE:
+        self._stored += 1
+        if self._has_headers and self._spool.tell() >= cdr_file.UNKNOWN - cdr_file.MAX_HEADER_SIZE:
             raise DataError(f"record {self.count}", "the file passes 4 GiB", "split the records")
 
+    def _cdr_header(self, record: dict[str, Any]) -> tuple[Release, int]:
+        table = values.table_for(record, self._schema) if record else None
+        if table is None or isinstance(table, Layout):
+            number = record.get("recordType")
+            release, ts_number = OWN_RELEASE, catalogue.place(number if isinstance(number, int) else -1)[0]  # fmt: skip
+        else:
+            release, ts_number = catalogue.cdr_header(table)
+        if self._model:
+            release = min(max(release, self._model.lowest), self._model.highest)
+        return self._release or release, ts_number
+
     def finish(self, out: IO[bytes]) -> None:
-        if self._has_headers:
+        try:
+            self._store(self._rewrapper.close(), {})
+        except Malformed as error:
+            raise DataError(f"record {self.count}", str(error), "nothing was written") from None
+        if self._has_headers and self._model:
+            out.write(self._model.recounted(self._stored, self._spool.tell()))
+        elif self._has_headers:
             now = time.time()
             header = cdr_file.file_header(
                 self._releases or {self._release or OWN_RELEASE},
-                self.count,
+                self._stored,
                 self._spool.tell(),
                 sequence=self._sequence,
                 closure=cdr_file.Closure.NORMAL,
@@ -88,12 +132,6 @@ class Writer:
             out.write(header)
         self._spool.seek(0)
         shutil.copyfileobj(self._spool, out)
-
-
-def _cdr_header(record: dict[str, Any]) -> tuple[Release, int]:
-    if record_type := values.table_for(record):
-        return catalogue.cdr_header(record_type)
-    return OWN_RELEASE, catalogue.place(record.get("recordType", -1))[0]
 
 
 @contextmanager

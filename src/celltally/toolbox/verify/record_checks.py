@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 
 from celltally.records import field_map, kept_elements, means, schema, telecom_types, types
 from celltally.records.field_map import FieldMap, Slot
+from celltally.records.layouts import Layout
 from celltally.records.record_type import RecordType
-from celltally.records.schema import Choice, ExtensionValue, Field, ListOf, Structure
+from celltally.records.schema import Choice, Field, ListOf, Structure
 from celltally.records.types import Type
+from celltally.records.values import FORMAT, VENDOR
 from celltally.toolbox.files.decoding import Record
 from celltally.toolbox.summary import is_time
 
 ERROR, WARNING = "error", "warning"
 
+_NO_TABLE = "has no table, and is not checked"
 _BITS = {  # How wide a number can be, where its type does not say.
     means.RAT: 8, means.CHARGING_ID: 32, means.RATING_GROUP: 32, means.SERVICE_ID: 32,
     means.SECONDS: 32, schema.LOCAL_SEQUENCE: 32,
@@ -37,9 +40,13 @@ class Problem(NamedTuple):
 
 def problems(record: Record, record_type: RecordType | None) -> Iterator[Problem]:
     if record_type is None:
-        yield Problem(WARNING, "unknown", f"{record['_type']} has no table, and is not checked")
+        format = record.get(FORMAT)
+        what = "looks like a vendor's layout" if format == VENDOR else f"is {format}"
+        what = f"{what}, and is not checked without --schema" if format else _NO_TABLE
+        yield Problem(WARNING, "unknown", f"{record['_type']} {what}")
         return
-    if record.get("_tag", f"[{record_type.tag}]") != f"[{record_type.tag}]":
+    own_tag = f"[{record_type.tag}]"
+    if record.get("_tag", own_tag) != own_tag and not isinstance(record_type, Layout):
         message = f"the outer tag is {record['_tag']}; that of {record_type.name} is [{record_type.tag}]"  # fmt: skip
         yield Problem(WARNING, "value", message)
     structure = record_type.structure
@@ -48,7 +55,7 @@ def problems(record: Record, record_type: RecordType | None) -> Iterator[Problem
             yield Problem(ERROR, "value", f"{_named(structure, kept['path'])[0]}: {kept['reason']}")
     for kept in record.get("_as_written", ()):
         path, field = _named(structure, kept["path"])
-        if field and isinstance(field.type, types.Integer):
+        if field and type(field.type) is types.Integer and not field.inner:
             is_amount = any(map(field.has, _AMOUNTS))
             message = f"{path} is negative as written ({kept['ber']}), and is read as unsigned"
             yield Problem(ERROR if is_amount else WARNING, "value", message)
@@ -92,8 +99,7 @@ def _foreign_kind(structure: Structure, field: Field, values: dict[str, Any]) ->
 
 
 def _inside(type: Type, value: Any, path: str) -> Iterator[Problem]:
-    if isinstance(type, ExtensionValue):
-        type = type.payload
+    type = kept_elements.unwrapped(type)
     if isinstance(type, Structure) and isinstance(value, dict):
         yield from _members(type, value, path + ".")
     elif isinstance(type, ListOf) and isinstance(value, list):
@@ -168,8 +174,7 @@ def _named(type: Type, path: str) -> tuple[str, Field | None]:
     names = []
     field = None
     for step in path.split("."):
-        if isinstance(type, ExtensionValue):
-            type = type.payload
+        type = kept_elements.unwrapped(type)
         if isinstance(type, ListOf):
             type = type.item
         elif isinstance(type, Structure) and (field := type.by_tag.get(kept_elements.tag_of(step))):

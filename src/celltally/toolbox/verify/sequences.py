@@ -8,6 +8,7 @@ from typing import NamedTuple
 from celltally.toolbox.verify.record_checks import ERROR, WARNING, Problem
 
 FILE, NODE, BEARER = "file", "node", "bearer"
+CONTENT = "content"  # Of records that have no number. The series is their digest.
 
 _WRAP = 1 << 32
 _BATCH = 10_000
@@ -66,6 +67,11 @@ class Sequences:
             if kind == BEARER:
                 for life in _lives(links):
                     yield from self._bearer(series, life)
+            elif kind == CONTENT:
+                first = next(links)
+                for link in links:
+                    message = f"it is identical to an earlier record, first in {first}"
+                    yield link.place, Problem(ERROR, "repeat", message)
             else:
                 yield from self._series(kind, series, links)
         self._database.close()
