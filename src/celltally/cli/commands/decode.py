@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import click
 
-from celltally.cli import detail, rows
+from celltally.cli import detail, file_headers, rows
 from celltally.cli.filters import list_option, with_filters
 from celltally.cli.inputs import reading, with_framing, with_schema
 from celltally.cli.output import complain, table
@@ -31,6 +31,7 @@ _CONTAINER_COLUMNS = ("type", "subscriber", "time", "_list", "_index", "ratingGr
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @rows.with_format
 @click.option("--detail", "in_detail", is_flag=True, help="Show every field, as a tree.")
+@click.option("--header", "header_only", is_flag=True, help="Show file headers, not records.")
 @click.option("--record", type=click.IntRange(1), metavar="N", help="Show the Nth match in detail.")
 @list_option("--fields", metavar="NAME,...", help="Only these fields or paths, in this order.")
 @click.option("--containers", is_flag=True, help="One row for each container.")
@@ -44,6 +45,7 @@ def decode(
     format: str | None,
     output: str | None,
     in_detail: bool,
+    header_only: bool,
     record: int | None,
     partition: str | None,
     framing: str | None,
@@ -51,6 +53,8 @@ def decode(
     **wanted: Any,
 ) -> int:
     """Show the CDRs in files, folders or `-`. The framing is found by itself."""
+    if header_only:
+        return file_headers.show(files, framing, format, output)
     selection = Selection(**wanted)
     format = rows.chosen_format(format or ("parquet" if partition else None), output)
     if partition and (format != "parquet" or output in (None, "-")):

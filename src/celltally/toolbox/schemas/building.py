@@ -73,6 +73,7 @@ class Builder:
                     "",
                     f"{definition.name} is defined at line {first.line} too, which counts",
                 )
+        self._alike = {known.squeezed(name): found for name, found in self._named.items()}
         self._built: dict[int, Type | None] = {}  # By the node's id. None while it is being built.
         self._undefined: set[str] = set()
 
@@ -81,10 +82,13 @@ class Builder:
             self._notes.append(note)
 
     def find(self, name: str, home: Definition) -> Definition | None:
-        """In the same module, else where it is imported from, else in the same file, else anywhere."""
+        """In the same module, else where it is imported from, else in the same file, else anywhere.
+
+        A name that is not defined may be one that is, in other capitals or with other hyphens.
+        """
         source = home.module.imports.get(name)
         return max(
-            self._named.get(name.rpartition(".")[2], []),
+            self._named.get(name.rpartition(".")[2]) or self._alike.get(known.squeezed(name), []),
             key=lambda d: (d.module is home.module, d.module.name == source, d.file == home.file),
             default=None,
         )

@@ -16,7 +16,7 @@ from celltally.records.vendor_types import OPEN, TBCD
 
 NEEDED = schema.REQUIRED | schema.MANDATORY | means.EXCUSED
 _VOLUME_LISTS = schema.TRAFFIC | schema.SERVICE_DATA
-_AMOUNTS = (schema.UPLINK, schema.DOWNLINK, schema.TRAFFIC, schema.SERVICE_DATA, means.SECONDS)
+_VOLUME = re.compile("uplink|downlink|octets|bytes|volume(?:in|out|up|down)", re.IGNORECASE)
 _TIMES = means.OPENED | means.ANSWERED | means.SEIZED | means.EVENT_TIME | schema.RECORD_TIME
 
 # Types, by a pattern for their squeezed name.
@@ -32,7 +32,7 @@ _OCTET_STRINGS: dict[str, Type] = {
     "(ip|gsn|ipv[46]|ipbinv[46])address": vendor_types.PACKED_ADDRESS,
     "(ascii|number|hex)string|currency|diameteridentity": Text(4),
 }
-_ADDRESSES = "(ip|ipbinary|gsn)address"
+_ADDRESSES = "(ip|gsn)address"
 _UNDEFINED: dict[str, Type] = {
     _ADDRESSES: telecom_types.IP_ADDRESS,
     "pdpaddress": telecom_types.PDP_ADDRESS,
@@ -120,7 +120,24 @@ def with_volumes(structure: Structure) -> Structure:
 
 
 def is_understood(structure: Structure) -> bool:
-    return any(f.traits & _TIMES or any(map(f.has, _AMOUNTS)) for f in structure.fields)
+    """Whether `usage` finds a time or an amount, and overlooks nothing that seems a volume."""
+    fields = structure.fields
+    if _has_volumes(structure) or any(f.traits & _VOLUME_LISTS for f in fields):
+        return True
+    is_timed = any(f.traits & (_TIMES | means.SECONDS) for f in fields)
+    return is_timed and not _hides_volumes(structure, set())
+
+
+def _hides_volumes(type: Type, seen: set[Type]) -> bool:
+    type = type.item if isinstance(type, ListOf) else type
+    if type in seen or not isinstance(type, Structure):
+        return False
+    seen.add(type)
+    return any(
+        (isinstance(field.type, Integer) and _VOLUME.search(field.name))
+        or _hides_volumes(field.type, seen)
+        for field in type.fields
+    )
 
 
 def standard_twin(name: str, tag: int | None, own: Structure) -> RecordType | None:

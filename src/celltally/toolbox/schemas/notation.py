@@ -127,7 +127,7 @@ def _assignments(module: Module, body: str) -> Iterator[tuple[str, int, str]]:
         elif head := _TYPE_HEAD.search(body, *window):
             is_type = not _NO_TYPE.match(body, sign.end())
             heads.append((head.start(), sign.end(), head[1] if is_type else ""))
-    for (_, at, name), following in zip(heads, [*heads[1:], (len(body),)], strict=False):
+    for (_, at, name), following in zip(heads, [*heads[1:], (len(body), 0, "")], strict=False):
         if name:
             yield name, at, _END.split(body[at : following[0]])[0]
 

@@ -91,7 +91,7 @@ class _Finder:
             if all("recordtype" in self._member_names(member) for member in members):
                 return 4
             has_records = any(m.kind in ("SET", "SEQUENCE", "CHOICE") for m in members)
-            has_subscriber = any(_OF_ONE_RECORD & self._member_names(m) for m in members)
+            has_subscriber = all(_OF_ONE_RECORD & self._member_names(m) for m in members)
             return (
                 0 if is_used or not has_records else 4 if is_named else 3 if has_subscriber else 2
             )
