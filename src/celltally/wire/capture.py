@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from celltally.errors import Malformed
-from celltally.wire import diameter, gtp_prime, ip
+from celltally.wire import diameter, gtp_prime, ip, sctp
 from celltally.wire.pcap import Frame
 
 _MAX_EARLY_SEGMENTS = 1024
 _SYN = 0x02
-_SCTP_DATA = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +61,7 @@ def _payloads(frames: Iterable[Frame]) -> Iterator[tuple[int, int, bytes, bytes]
     """(frame, protocol, flow, octets), with TCP in order and nothing resent shown twice."""
     reassembler = ip.Reassembler()
     streams: dict[bytes, _TcpStream] = {}
-    sctp_seen: set[bytes] = set()
+    associations = sctp.Reassembler()
     number = 0
     for number, frame in enumerate(frames, 1):
         if not ip.knows_link_type(frame.link_type):
@@ -82,10 +80,8 @@ def _payloads(frames: Iterable[Frame]) -> Iterator[tuple[int, int, bytes, bytes]
             for octets in streams[flow].add(sequence, data[(data[12] >> 4) * 4 :]):
                 yield number, ip.TCP, flow, octets
         elif datagram.protocol == ip.SCTP:
-            for tsn, octets in _sctp_data(data):
-                if (key := data[:8] + tsn) not in sctp_seen:
-                    sctp_seen.add(key)
-                    yield number, ip.SCTP, flow, octets
+            for chunk in associations.messages(data):
+                yield number, ip.SCTP, flow, chunk.data
     for flow, stream in streams.items():
         while stream.early:
             for octets in stream.skip_gap():
@@ -117,13 +113,3 @@ class _TcpStream:
                 ready.append(fresh)
                 self.expected += len(fresh)
         return ready
-
-
-def _sctp_data(packet: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """(transmission sequence number, user data) of each DATA chunk (RFC 9260 3.3.1)."""
-    at = 12
-    while at + 4 <= len(packet):
-        type, length = struct.unpack_from(">BxH", packet, at)
-        if type == _SCTP_DATA and length > 16:
-            yield packet[at + 4 : at + 8], packet[at + 16 : at + length]
-        at += max(length + 3 & ~3, 4)

@@ -1,4 +1,4 @@
-"""The `meter` command: the user traffic in a packet capture."""
+"""The `meter` command: the user traffic in a packet capture, or the RAN's reports of it."""
 
 import gzip
 import io
@@ -16,9 +16,14 @@ from celltally.cli.rows import with_format, write_rows
 from celltally.errors import DataError, Malformed, UsageError
 from celltally.toolbox.files import sources
 from celltally.toolbox.meter.metering import Meter, Row
+from celltally.toolbox.meter.reports import ReportMeter, ReportRow
 from celltally.wire import pcap, sdf, sdf_rules
 
-_NUMBERS = ("teid", "bearer_id", "packets", "octets")
+_NUMBERS = ("teid", "bearer_id", "packets", "octets", "uplink", "downlink")
+_NO_TRAFFIC = "no user traffic was found: it would be GTP-U on UDP port 2152"
+_NO_REPORTS = (
+    "no secondary RAT report was found: it would be in S1AP or X2AP on SCTP, or on UDP port 2123"
+)
 
 
 @click.command()
@@ -32,12 +37,29 @@ _NUMBERS = ("teid", "bearer_id", "packets", "octets")
     "Repeat it; the first that matches wins.",
 )
 @click.option("--tft", is_flag=True, help="Split by the packet filters that the capture signals.")
+@click.option(
+    "--reports",
+    is_flag=True,
+    help="List the secondary RAT reports in S1AP, X2AP and GTPv2-C instead, each once.",
+)
 @with_format
 def meter(
-    captures: list[str], rules: list[str], tft: bool, format: str | None, output: str | None
+    captures: list[str],
+    rules: list[str],
+    tft: bool,
+    reports: bool,
+    format: str | None,
+    output: str | None,
 ) -> int:
     """Count the user traffic in captures, per GTP-U tunnel. `-` reads a pipe from tcpdump."""
-    counter = Meter([_named_filter(rule) for rule in rules], tft)
+    counter: Meter | ReportMeter
+    if not reports:
+        counter = Meter([_named_filter(rule) for rule in rules], tft)
+        names = [name for name in Row._fields if name != "sdf" or rules or tft]
+    elif rules or tft:
+        raise click.UsageError("A report is for a whole bearer: drop --filter and --tft.")
+    else:
+        counter, names = ReportMeter(), list(ReportRow._fields)
     with reading(captures) as reader, _until_interrupted("-" in captures):
         for name in reader.names:
             try:
@@ -46,7 +68,6 @@ def meter(
                 reader.damage(error)
     rows = counter.rows()
     if rows or not reader.faults:
-        names = [name for name in Row._fields if name != "sdf" or rules or tft]
         columns: dict[str, type] = {name: int if name in _NUMBERS else str for name in names}
         cells = ([getattr(row, name) for name in names] for row in rows)
         write_rows(columns, cells, format, output, reader.names)
@@ -55,7 +76,7 @@ def meter(
     for warning in counter.warnings():
         complain(warning)
     if not rows and not reader.faults:
-        complain("no user traffic was found: it would be GTP-U on UDP port 2152")
+        complain(_NO_REPORTS if reports else _NO_TRAFFIC)
     return 1 if reader.faults or counter.uncounted() else 0
 
 
@@ -67,7 +88,7 @@ def _named_filter(option: str) -> tuple[str, sdf.Filter]:
         raise UsageError(f"--filter {option!r}", str(error), "correct the rule") from None
 
 
-def _count(name: str, counter: Meter, on_progress: Callable[[int], None]) -> None:
+def _count(name: str, counter: Meter | ReportMeter, on_progress: Callable[[int], None]) -> None:
     with sources.opened(name) as file:
         stream = io.BufferedReader(_Watched(file, on_progress), 1 << 18)
         read: pcap.Read = stream.read

@@ -73,15 +73,19 @@ class Tunnels:
         self._sessions: dict[bytes, Session] = {}  # By control endpoint.
         self._unanswered: dict[tuple[bytes, bytes, int, int], Session] = {}
 
-    def learn(self, datagram: Datagram, content: bytes) -> None:
+    def learn(self, datagram: Datagram, content: bytes) -> list[tuple[Message, Session]]:
+        """Returns the messages that could be read, each with its session."""
+        read: list[tuple[Message, Session]] = []
         if not content or content[0] >> 5 != 2:  # GTPv1-C shares the port.
-            return
+            return read
         try:
             for message in gtpv2.decode_all(content):
                 if message.teid is not None:
-                    self._learn(self._session(datagram, message, message.teid), message)
+                    read.append((message, self._session(datagram, message, message.teid)))
+                    self._learn(read[-1][1], message)
         except Malformed:
             self.unreadable += 1
+        return read
 
     def _session(self, datagram: Datagram, message: Message, teid: int) -> Session:
         """Found by the header's TEID, or, since a node may have many addresses, by the request."""
