@@ -23,7 +23,7 @@ S1AP, X2AP = "S1AP", "X2AP"
 # Procedure codes (TS 36.413 9.3.6, TS 36.423 9.3.7): those that may hold reports, and the others
 # that tell whose a connection is.
 _REPORTING = {S1AP: {6, 7, 8, 18, 23, 50, 55, 62}, X2AP: {38}}
-_NAMING = {S1AP: {1, 3, 5, 9, 12, 13}, X2AP: {27}}
+_NAMING = {S1AP: {0, 1, 3, 5, 9, 12, 13}, X2AP: {27}}
 _GIVE_TUNNELS = {
     "InitialContextSetupRequest", "E-RABSetupRequest", "HandoverRequest",
     "PathSwitchRequestAcknowledge", "SgNBAdditionRequest",
@@ -31,6 +31,7 @@ _GIVE_TUNNELS = {
 
 # Element ids
 _MME_ID, _ENB_ID, _NAS, _SOURCE_MME_ID, _MASTER_ENB_ID = 0, 8, 26, 88, 111
+_HANDOVER_CONTAINER = 104
 _USAGE = {S1AP: 264, X2AP: 265}
 
 _RAT_TYPES = {"nR": NR, "nr": NR, "unlicensed": UNLICENSED, "nR-unlicensed": UNLICENSED}
@@ -63,6 +64,7 @@ class RanSignalling:
         self._half_open: dict[tuple[Link, int, int], Connection] = {}  # By one end's element.
         self._open: dict[tuple[Link, int | None, int | None], Connection] = {}
         self._by_mme_id: dict[tuple[bytes, int], Connection] = {}
+        self._leaving: dict[str, Connection | None] = {}  # By handover container.
 
     def read(
         self, protocol: str, source: bytes, destination: bytes, message: bytes
@@ -80,6 +82,7 @@ class RanSignalling:
         if protocol == S1AP:
             connection = self._on_s1(link, destination, name, elements)
             _read_nas(connection, elements.get(_NAS))
+            self._follow_handover(connection, name, elements.get(_HANDOVER_CONTAINER))
         else:
             key = link, None, _number(elements, _MASTER_ENB_ID)
             if name == "SgNBAdditionRequest" or key not in self._open:
@@ -113,6 +116,14 @@ class RanSignalling:
             self._open[link, mme_id, enb_id] = connection
             self._by_mme_id.update({(address, mme_id): connection for address in link})
         return connection
+
+    def _follow_handover(self, connection: Connection, name: str, container: object) -> None:
+        """The MME passes the source eNB's container on unchanged. Two that are equal name nobody."""
+        key = repr(container)
+        if name == "HandoverRequired":
+            self._leaving[key] = None if key in self._leaving else connection
+        elif name == "HandoverRequest" and (source := self._leaving.pop(key, None)):
+            connection.imsi = source.imsi
 
     def _name_by_tunnels(self, connection: Connection, endpoints: list[bytes]) -> None:
         for endpoint in endpoints:
