@@ -2,10 +2,12 @@
 
 import json
 import socket
+import sqlite3
 import threading
 import time
 from collections import Counter, defaultdict
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 
 import pytest
 
@@ -14,7 +16,9 @@ from celltally.settings.units import Address
 from celltally.traffic.gateway import Traffic
 from support import requests
 from support.checkers import pycrate, tshark, values_in, volumes
-from support.live import run
+from support.live import eventually, run
+
+ARRIVED = "SELECT (SELECT count(*) FROM sessions) + (SELECT count(*) FROM waiting)"
 
 
 def load(*options, status=0):
@@ -37,11 +41,15 @@ def test_tshark_finds_the_totals_in_requests_of_a_realistic_size(gy, uplink, dow
     assert all(600 <= len(request) <= 900 for request in sent)
 
 
-def test_the_records_for_ga_are_those_that_the_requests_make(ledger):
-    ledger.rf(*Traffic(30, seed=4).requests())
+@pytest.mark.parametrize("profile", [{}, {"rating_groups": 5, "mixed": True}])
+def test_the_records_for_ga_are_those_that_the_requests_make(ledger, profile):
+    ledger.rf(*Traffic(30, seed=4, **profile).requests())
     made = sorted(ledger.values(), key=lambda record: record["chargingID"])
-    for ours, theirs in zip(map(pycrate, Traffic(30, seed=4).records()), made, strict=True):
-        assert ours.pop("localSequenceNumber") == ours["chargingID"]
+    numbers = Counter()
+    records = map(pycrate, Traffic(30, seed=4, **profile).records())
+    for ours, theirs in zip(records, made, strict=True):
+        numbers[ours["nodeID"]] += 1
+        assert ours.pop("localSequenceNumber") == numbers[ours["nodeID"]]
         assert len(ours) > 20 and ours == {name: theirs[name] for name in ours}
 
 
@@ -54,16 +62,64 @@ def test_resends_on_several_connections_are_billed_once(serve, options):
     figures = load(*common, "--resends", 0.5)
     assert 1.2 < figures["answered"] / load(*common)["answered"] < 1.8
     collector.stop()
-    billed = [
-        pair
-        for record in values_in(collector.out)
-        for pair in volumes(record)
-        + [
-            (container["datavolumeFBCUplink"], container["datavolumeFBCDownlink"])
-            for container in record.get("listOfServiceData", [])
-        ]
-    ]
-    assert [*map(sum, zip(*billed, strict=True))] == [figures["uplink"], figures["downlink"]]
+    check_bill(collector, figures)
+
+
+def check_bill(collector, figures):
+    """The rating groups' totals, and the traffic's if there is any, are what `load` says."""
+    records, whole = values_in(collector.out), [figures["uplink"], figures["downlink"]]
+    traffic = [pair for record in records for pair in volumes(record)]
+    assert not traffic or [*map(sum, zip(*traffic, strict=True))] == whole
+    billed = defaultdict(Counter)
+    for container in (each for record in records for each in record["listOfServiceData"]):
+        billed[container["ratingGroup"]].update(
+            uplink=container["datavolumeFBCUplink"], downlink=container["datavolumeFBCDownlink"]
+        )
+    groups = figures["rating_groups"]
+    assert groups == [{"rating_group": group, **billed[group]} for group in sorted(billed)]
+    assert len(groups) > 1
+    assert [sum(group[way] for group in groups) for way in ("uplink", "downlink")] == whole
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "ending"),
+    [("--profile mixed --rf", "kill"), ("--ga", "kill"),
+     pytest.param("--gy --rf", "stop", marks=pytest.mark.soak),
+     pytest.param("--tcp --ga", "stop", marks=pytest.mark.soak)],
+)  # fmt: skip
+def test_load_goes_on_across_a_restart_and_is_billed_once(serve, options, ending):
+    collector = serve(options=["--gy"])
+    address = collector.ga if "--ga" in options else collector.rf
+    rate = 15 if "--ga" in options else 80
+    words = [*options.split(), address, "--sessions", 60, "--seed", 1, "--connections", 2]
+    with (
+        ThreadPoolExecutor() as pool,
+        closing(sqlite3.connect(collector.data / "ledger.sqlite")) as store,
+    ):
+        running = pool.submit(load, *words, "--rate", rate)
+        eventually(lambda: store.execute(ARRIVED).fetchone()[0] > 10, pause=0.01)
+        getattr(collector, ending)()
+        collector.start("--rf", collector.rf, "--ga", collector.ga)
+        figures = running.result()
+    collector.stop()
+    assert figures["reconnections"] == 1
+    check_bill(collector, figures)
+
+
+def test_the_mixed_profile_varies_what_a_server_could_lean_on():
+    uniform, mixed = Traffic(200, seed=10**15), Traffic(200, 10**15, rating_groups=5, mixed=True)
+    fields = (
+        "Origin-Host",
+        "Session-Id",
+        "Subscription-Id-Data",
+        "Called-Station-Id",
+        "Rating-Group",
+    )
+    rows = tshark(list(mixed.requests()), *(f"diameter.{field}" for field in fields))
+    hosts, *others = zip(*rows, strict=True)
+    assert len(set(hosts)) > 40 and all(len({*map(len, column)}) >= 4 for column in others)
+    assert len(list(uniform.requests())) == len(rows) and uniform.uplink == mixed.uplink
 
 
 class Server:

@@ -30,12 +30,13 @@ class Target:
     connections: int = 1
     origin_host: str | None = None
     origin_realm: str | None = None
+    reconnect: float = 0.0  # Seconds for which a peer that has gone is tried again.
 
     @property
     def unit(self) -> str:
         return "request" if self.is_rf else "packet"
 
-    def send(self, messages: Iterable[bytes], rate: float = 0) -> Outcome:
+    def send(self, messages: Iterable[bytes | rf_client.Start], rate: float = 0) -> Outcome:
         if self.is_rf:
             return rf_client.send_requests(
                 self.address,
@@ -46,15 +47,17 @@ class Target:
                 connections=self.connections,
                 host=self.origin_host or rf_client.HOST,
                 realm=self.origin_realm or rf_client.REALM,
+                reconnect=self.reconnect,
             )
         return ga_client.send_packets(
             self.address,
-            messages,
+            (message for message in messages if isinstance(message, bytes)),
             window=self.window,
             timeout=self.timeout,
             rate=rate,
             tcp=self.tcp,
             connections=self.connections,
+            reconnect=self.reconnect,
         )
 
     def check(self, outcome: Outcome) -> None:

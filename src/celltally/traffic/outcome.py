@@ -5,12 +5,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Final
 
 _SHORTEST: Final = 1e-6  # Seconds.
 _STEP: Final = 0.01  # Latencies are kept to 1%, in constant memory.
 _STEPS: Final = 3000
+_REDIAL: Final = 0.1  # Seconds between attempts to connect again.
 
 
 class Outcome:
@@ -19,6 +20,8 @@ class Outcome:
     def __init__(self) -> None:
         self.failure = ""  # Why the sending ended early.
         self.seconds = 0.0
+        self.reconnections = 0  # How often the peer went away, and then answered again.
+        self.warnings: list[str] = []
         self._results: dict[int, int] = {}
         self._latencies = [0] * _STEPS
 
@@ -40,6 +43,28 @@ class Outcome:
             if count and left <= 0:
                 return _SHORTEST * math.exp(step * _STEP)
         return 0.0
+
+
+class Outages:
+    """The patience with a peer that has gone away: `seconds` from the loss to its next answer."""
+
+    def __init__(self, seconds: float, outcome: Outcome) -> None:
+        self._seconds = seconds
+        self._outcome = outcome
+        self._began = 0.0
+
+    def wait(self) -> bool:
+        """Pause before the next attempt to connect. False if there is to be none."""
+        self._began = self._began or perf_counter()
+        if perf_counter() - self._began >= self._seconds:
+            return False
+        sleep(_REDIAL)
+        return True
+
+    def end(self) -> None:
+        if self._began:
+            self._began = 0.0
+            self._outcome.reconnections += 1
 
 
 class Pace:

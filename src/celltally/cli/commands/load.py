@@ -15,6 +15,8 @@ from celltally.traffic.outcome import Outcome
 from celltally.wire import gtp_prime
 from celltally.wire.release import OWN_RELEASE
 
+_RATING_GROUPS = {"uniform": 2, "mixed": 5}  # By profile.
+
 
 class _Number(click.FloatRange):
     """An option's type: a number within a range, and never NaN."""
@@ -71,6 +73,27 @@ class _Number(click.FloatRange):
     metavar="NAME",
     help="The Diameter server's realm.",
 )
+@click.option(
+    "--profile",
+    type=click.Choice(list(_RATING_GROUPS)),
+    default="uniform",
+    show_default=True,
+    help="`mixed` has many gateways, identifiers of varying length, and requests in no fixed order.",
+)
+@click.option(
+    "--rating-groups",
+    type=click.IntRange(0, 50),
+    metavar="N",
+    help="Report each session's volume under this many too.  [default: 2, or up to 5 if mixed]",
+)
+@click.option(
+    "--reconnect",
+    type=_Number(0, 86400),
+    default=30,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to try a server that has gone away, to resend what it had not answered.",
+)
 @click.option("--format", type=click.Choice(["text", "json"]), default="text", show_default=True)
 def load(
     target: Target,
@@ -82,6 +105,9 @@ def load(
     resends: float,
     per_packet: int | None,
     destination_realm: str,
+    profile: str,
+    rating_groups: int | None,
+    reconnect: float,
     format: str,
 ) -> None:
     """Send seeded P-GW traffic; print the rate, latencies and what billing should see."""
@@ -91,8 +117,11 @@ def load(
         raise click.UsageError("--per-packet goes with --ga.")
     seed = secrets.randbelow(10**9) if seed is None else seed
     origin = target.origin_host or "", target.origin_realm or ORIGIN_REALM
-    traffic = Traffic(sessions, seed, *origin, destination_realm)
-    target = replace(target, connections=connections)
+    groups = _RATING_GROUPS[profile] if rating_groups is None else rating_groups
+    traffic = Traffic(
+        sessions, seed, *origin, destination_realm, rating_groups=groups, mixed=profile == "mixed"
+    )
+    target = replace(target, connections=connections, reconnect=reconnect)
     outcome = offer(traffic, target, rate or 0, gy=gy, resends=resends, per_packet=per_packet or 0)
     if outcome.failure and not outcome.results:
         target.check(outcome)
@@ -111,6 +140,13 @@ def load(
         figures["records_per_second"] = round(sessions / outcome.seconds)
     if not outcome.failure:  # Otherwise nobody knows how much of it was stored.
         figures |= {"uplink": traffic.uplink, "downlink": traffic.downlink}
+    if outcome.reconnections or format == "json":
+        figures["reconnections"] = outcome.reconnections
+    if format == "json" and not outcome.failure:
+        figures["rating_groups"] = [
+            {"rating_group": group, "uplink": uplink, "downlink": downlink}
+            for group, (uplink, downlink) in sorted(traffic.by_rating_group.items())
+        ]
     if format == "json":
         print(json.dumps(figures))
     else:

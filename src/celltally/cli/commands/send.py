@@ -1,6 +1,5 @@
 """The `send` command: sends the requests or records in files to a CDF or a CGF."""
 
-import io
 import re
 from collections.abc import Iterator
 
@@ -10,17 +9,14 @@ from celltally.cli.output import complain
 from celltally.cli.target import Target, results, with_target
 from celltally.errors import DataError, Malformed
 from celltally.text import counted
-from celltally.toolbox.files import framing, sources
+from celltally.toolbox.files import framing, hex_text, sources
 from celltally.traffic import ga_client
-from celltally.wire import capture, diameter, gtp_prime, pcap
+from celltally.traffic.replay import Replay, without_base
+from celltally.traffic.rf_client import Start
+from celltally.wire import diameter, gtp_prime, pcap
 from celltally.wire.release import OWN_RELEASE, Release
 
-_BASE_COMMANDS = (
-    diameter.CAPABILITIES_EXCHANGE,
-    diameter.DEVICE_WATCHDOG,
-    diameter.DISCONNECT_PEER,
-)
-_CHARGING = (diameter.ACCOUNTING_APPLICATION, diameter.CREDIT_CONTROL_APPLICATION)
+_HEAD = 4096  # Octets, by which a file is seen to be text.
 
 
 def _release(_: click.Context, __: click.Parameter, text: str) -> Release:
@@ -41,18 +37,22 @@ def _release(_: click.Context, __: click.Parameter, text: str) -> Release:
     help="The TS 32.298 version to announce for CDRs whose file names none.",
 )
 def send(files: list[str], target: Target, release: Release) -> int:
-    """Send raw Diameter requests, a capture's requests, or a file's CDRs.
+    """Send Diameter requests (as octets, as hex, or from a capture), or a file's CDRs.
 
     Sending a file again is safe: the collector takes it for a repeat.
     """
     names = sources.expand(files)
     faults: list[DataError] = []
 
-    def messages() -> Iterator[bytes]:
+    replay = Replay()
+
+    def messages() -> Iterator[bytes | Start]:
         for name in names:
             try:
                 data = sources.content(name)
-                yield from _requests(name, data) if target.is_rf else _packets(name, data, release)
+                yield from (
+                    _requests(name, data, replay) if target.is_rf else _packets(name, data, release)
+                )
             except Malformed as error:
                 faults.append(DataError(name, str(error), "what came before was sent"))
             except DataError as error:
@@ -60,29 +60,24 @@ def send(files: list[str], target: Target, release: Release) -> int:
 
     outcome = target.send(messages())
     print(f"{counted(outcome.results.total(), target.unit)} answered: {results(outcome)}")
-    for fault in faults:
+    for fault in [*outcome.warnings, *faults]:
         complain(fault)
     target.check(outcome)
     return 1 if faults else 0
 
 
-def _requests(name: str, data: bytes) -> Iterator[bytes]:
-    """The connection's own messages are left out, and so are a capture's other interfaces."""
+def _requests(name: str, data: bytes, replay: Replay) -> Iterator[bytes | Start]:
+    if hex_text.is_text(data[:_HEAD]):
+        try:
+            data = hex_text.octets(data)
+        except Malformed as error:
+            raise DataError(name, str(error), "give Diameter as octets, hex or a capture") from None
     framer = diameter.Framer()
-    if in_capture := pcap.is_capture(data):
-        found = (c.message for c in capture.diameter_messages(pcap.frames(io.BytesIO(data).read)))
-    else:
-        found = (raw for raw in framer.feed(data))
+    found = replay.of(data) if pcap.is_capture(data) else without_base(framer.feed(data))
     count = 0
-    for message in map(diameter.Message, found):
-        wanted = (
-            message.application in _CHARGING
-            if in_capture
-            else message.command not in _BASE_COMMANDS
-        )
-        if wanted and message.flags & diameter.REQUEST:
-            count += 1
-            yield message.raw
+    for each in found:
+        count += 1
+        yield each
     if not count:
         raise DataError(name, "it holds no Diameter accounting request", "CDRs are sent with --ga")
     if framer.rest:
