@@ -2,8 +2,7 @@
 
 import subprocess
 
-from celltally.collector.ledger import quarantine
-from celltally.collector.operations.quarantine_capture import write_capture
+from compatibility.command_line import invoke
 from support import ga
 from support.checkers import require
 from support.requests import T0, acr
@@ -14,8 +13,9 @@ def test_tshark_shows_each_item_with_its_time_peer_and_reason(ledger, tmp_path):
     too_long[2] += 1
     ledger.rf(bytes(too_long), acr(9, 0, session="bad kind"))
     ledger.ga(ga.message(240, 7, b"\x7e\x09"), ga.transfer(8, b"\xff"), sender="2001:db8::1")
-    with open(path := tmp_path / "q.pcap", "wb") as file:
-        write_capture(quarantine.kept(ledger.database), file.write)
+    invoke(
+        "quarantine", "export", "--data", ledger.settings.data, "-o", path := tmp_path / "q.pcap"
+    )
     fields = "frame.time_epoch ip.src diameter.Session-Id gtp.message frame.comment"
     command = [require("tshark", "tshark"), "-r", path, "-T", "fields"]
     command += [f"-e{field}" for field in fields.split()]

@@ -17,7 +17,7 @@ from celltally.collector.ledger import quarantine as items
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.ledger.quarantine import Item, Kind
 from celltally.collector.ledger.seam import CANNOT_TELL
-from celltally.collector.operations import listings
+from celltally.collector.operations import listings, quarantine_capture
 from celltally.collector.outputs.receipts import Receipts
 from celltally.errors import DataError
 from celltally.text import rfc3339
@@ -73,11 +73,18 @@ def show(ledger: Ledger, id: int, format: str) -> None:
     "-o", "--output", type=click.File("wb"), default="-", metavar="OUT", help="To this file."
 )
 def export(ledger: Ledger, ids: list[int], kind: str | None, output: BinaryIO) -> None:
-    """Write items' octets as they came, back to back. `send --rf` takes requests in this form."""
+    """Write items' octets as they came, back to back. `send --rf` takes requests in this form.
+
+    With `-o NAME.pcap` it writes a packet capture.
+    """
     if output.isatty():
         raise click.UsageError("These are raw octets: give -o, or use `quarantine show`.")
     chosen = _named(ledger, ids) if ids else items.kept(ledger.database)
-    output.writelines(item.raw for item in chosen if kind in (None, item.kind))
+    wanted = (item for item in chosen if kind in (None, item.kind))
+    if str(getattr(output, "name", "")).lower().endswith(quarantine_capture.SUFFIXES):
+        quarantine_capture.write_capture(wanted, output.write)
+    else:
+        output.writelines(item.raw for item in wanted)
 
 
 @quarantine.command()

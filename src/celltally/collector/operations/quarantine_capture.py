@@ -33,12 +33,13 @@ def write_capture(items: Iterable[Item], write: Callable[[bytes], object]) -> No
 
 
 def _carried(item: Item, source_port: int) -> tuple[Carrier, bytes]:
-    if item.interface == RF:
+    is_record = bool(item.origin) or item.form == packets.RECORD
+    if item.interface == RF and not is_record:
         return Tcp(_DIAMETER_PORT, source_port), item.raw
     if item.interface == GA and item.form == packets.PACKET:
         kind = Udp if len(item.raw) <= MAX_DATAGRAM else Tcp
         return kind(gtp_prime.PORT, source_port), item.raw
-    if item.interface == GA and len(item.raw) <= gtp_prime.MAX_RECORD_IN_DATAGRAM:
+    if is_record and len(item.raw) <= gtp_prime.MAX_RECORD_IN_DATAGRAM:
         alone = Ie.DATA_RECORD_PACKET(DataRecordPacket(OWN_RELEASE, [item.raw]).encode())
         packet = gtp_prime.transfer_request(item.id & 0xFFFF, Command.SEND, alone)
         return Udp(gtp_prime.PORT, source_port), packet
