@@ -59,6 +59,14 @@ def records_of(
         yield source, part, record
 
 
-def waiting_with(database: Database, octets: bytes) -> list[bytes]:
-    sql = "SELECT record FROM waiting WHERE instr(record, ?) > 0 ORDER BY id"
-    return [record for (record,) in database.run(sql, octets)]
+def waiting_with(database: Database, clues: Sequence[bytes]) -> list[bytes]:
+    """The waiting records that hold any of these runs of octets."""
+    holds = " OR ".join(["instr(record, ?) > 0"] * len(clues))
+    sql = f"SELECT record FROM waiting WHERE {holds} ORDER BY id"
+    return [record for (record,) in database.run(sql, *clues)] if clues else []
+
+
+def oldest_request(database: Database) -> int | None:
+    """When the earliest request that is still stored was received."""
+    rows = database.run("SELECT time FROM requests ORDER BY id LIMIT 1")
+    return int(rows[0][0]) if rows else None

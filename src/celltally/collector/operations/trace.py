@@ -1,20 +1,26 @@
 """Why was this subscriber charged that? From requests to records, and to the files they are in."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 from celltally.charging.cdf import charge
-from celltally.charging.cdf.session import Session
 from celltally.collector.intake import packets, sessions
 from celltally.collector.intake.session_intake import SessionIntake
 from celltally.collector.ledger import files, links, quarantine
+from celltally.collector.ledger.files import Listed
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.ledger.links import Filed, Stored
+from celltally.collector.ledger.quarantine import Item
 from celltally.collector.ledger.subject import Subject
+from celltally.collector.operations.trace_rows import RecordRows, Row, Source
 from celltally.collector.outputs import archive
+from celltally.errors import DataError
 from celltally.records import values
-from celltally.text import rfc3339
-from celltally.toolbox.summary import summarise
+from celltally.text import counted, rfc3339
+from celltally.toolbox.files import framing
+from celltally.toolbox.periods import ALL_TIME, FOREVER, NEVER, Period
+from celltally.wire.release import Release
 
 MOST_REQUESTS = 10_000  # The latest; their sessions are then shown whole.
 
@@ -26,106 +32,202 @@ _KINDS = {
 }
 
 
-def trace(ledger: Ledger, subject: Subject, since: int) -> dict[str, list[dict[str, Any]]]:
-    database = ledger.database
-    with database.snapshot():
-        session_ids = sorted(_sessions_about(ledger, subject, since))
-        requests = links.requests_of(database, session_ids, since)
-        linked = list(links.records_of(database, session_ids, since))
-        waiting = links.waiting_with(database, subject.in_record) if subject.in_record else []
-        listed = [entry.file for entry in files.all_files(database) if entry.file.time >= since]
-        found_sessions = sessions.find(database, session_ids)
-        unbilled = list(_unbilled(ledger, subject))
-
-    sources = {place: (session_id, part) for session_id, part, place in linked}
-    records = []
-    for file in listed:
-        positions = {p.position for p in sources if isinstance(p, Filed) and p.name == file.name}
-        content = archive.content(ledger.settings.data, file.stream, file.name)
-        if content is None:  # With another collector, or removed.
-            places = [Filed(file.stream, file.name, position) for position in sorted(positions)]
-            records += [_record(None, "filed", sources[place], place) for place in places]
-        elif positions or subject.may_be_in(content):
-            for found, _ in archive.records(file.name, content):
-                if found.index in positions or subject.is_in_record(found.record):
-                    place = Filed(file.stream, file.name, found.index)
-                    records.append(_record(found.record, "filed", sources.get(place), place))
-    ours = [place for place in sources if isinstance(place, bytes)]
-    for record in ours + [r for r in waiting if r not in sources and subject.is_in_record(r)]:
-        records.append(_record(record, "waiting", sources.get(record)))
-    records += [_open(id, session) for id, session in found_sessions.items() if session.is_open()]
-    return {
-        "requests": [_request(ledger, r) for r in requests],
-        "records": records,
-        "unbilled": unbilled,
-    }
-
-
-def _sessions_about(ledger: Ledger, subject: Subject, since: int) -> set[bytes]:
-    return {
-        request.session_id
-        for name, intake in ledger.intakes.items()
-        if isinstance(intake, SessionIntake)
-        for request in links.requests_holding(
-            ledger.database, name, intake.clue(subject), since, MOST_REQUESTS
-        )
-        if intake.concerns(request.raw, subject)
-    }
-
-
-def _request(ledger: Ledger, stored: Stored) -> dict[str, Any]:
-    intake = ledger.intakes[stored.interface]
-    assert isinstance(intake, SessionIntake)
-    request = intake.reread(stored.raw, "", stored.time)
-    assert request is not None
-    amount = request.amount
-    return {
-        "received": rfc3339(stored.time),
-        "node": request.origin,
-        "session_id": stored.session_id.decode(errors="replace"),
-        "number": request.number,
-        "kind": _KINDS.get(request.kind),
-        "uplink": amount.uplink or amount.service_uplink,
-        "downlink": amount.downlink or amount.service_downlink,
-        "parts": list(range(stored.first_part, stored.last_part + 1)),
-    }
-
-
-def _record(
-    record: bytes | None, state: str, source: tuple[bytes, int] | None, place: Filed | None = None
+def trace(
+    ledger: Ledger, subject: Subject, since: int = 0, period: Period = ALL_TIME
 ) -> dict[str, Any]:
-    summary = summarise(values.decode(record))._asdict() if record else {}
-    return {
-        "session_id": source[0].decode(errors="replace") if source else None,
-        "part": source[1] if source else None,
-        **{
-            name: summary.get(name) for name in ("type", "subscriber", "time", "uplink", "downlink")
-        },
-        "state": state,
-        "file": place.name if place else None,
-        "position": place.position if place else None,
-    }
+    """All that is known of the subject, and what was searched. docs/operating/trace.md has the parts.
+
+    `since` leaves out what was received or filed earlier. `period` goes by the time of the usage.
+    """
+    return _Trace(ledger, subject, since, period).run()
 
 
-def _open(session_id: bytes, session: Session) -> dict[str, Any]:
-    return _record(session.preview(), "open", (session_id, session.parts + 1))
+class _Trace:
+    """One search: first of the store, in one snapshot, and then of the files."""
+
+    def __init__(self, ledger: Ledger, subject: Subject, since: int, period: Period) -> None:
+        self._ledger = ledger
+        self._subject = subject
+        self._since = since
+        self._period = period
+        self._rows = RecordRows(period)
+        self._sessions: set[bytes] = set()  # Those that are known to be the subject's.
+        self._files_read: list[Listed] = []
+        self._files_gone = 0
+        self._notes: list[str] = []
+
+    def run(self) -> dict[str, Any]:
+        database, since = self._ledger.database, self._since
+        with database.snapshot():
+            candidates = sorted(self._candidate_sessions())
+            requests = links.requests_of(database, candidates, since)
+            linked = list(links.records_of(database, candidates, since))
+            waiting = links.waiting_with(database, self._subject.clues)
+            listed = [entry for entry in files.all_files(database) if entry.file.time >= since]
+            states = sessions.find(database, candidates)
+            unbilled = list(self._unbilled())
+            oldest = links.oldest_request(database)
+
+        filed: dict[tuple[str, str], dict[int, Source]] = defaultdict(dict)
+        unfiled: dict[bytes, Source | None] = {}
+        for session_id, part, place in linked:
+            if isinstance(place, Filed):
+                filed[place.stream, place.name][place.position] = Source(session_id, part)
+            else:
+                unfiled[place] = Source(session_id, part)
+        for entry in listed:
+            self._search_file(entry, filed.get((entry.file.stream, entry.file.name), {}))
+        for record, source in unfiled.items():
+            self._consider(record, "waiting", source)
+        for record in waiting:
+            if record not in unfiled:
+                self._consider(record, "waiting", None)
+        for session_id, session in states.items():
+            if session.is_open():
+                self._consider(session.preview(), "open", Source(session_id, session.parts + 1))
+
+        ours = (stored for stored in requests if stored.session_id in self._sessions)
+        return {
+            "requests": [row for row in map(self._request, ours) if row],
+            "records": list(self._rows.records),
+            "unbilled": unbilled,
+            "events": list(self._rows.events),
+            "totals": self._rows.totals(),
+            "searched": self._searched(None if oldest is None else max(oldest, since)),
+        }
+
+    def _candidate_sessions(self) -> set[bytes]:
+        """Those whose requests mention the subject. Of some, only a record will tell for sure."""
+        candidates, subject = set(), self._subject
+        for name, intake in self._ledger.intakes.items():
+            if isinstance(intake, SessionIntake):
+                found = links.requests_holding(
+                    self._ledger.database, name, intake.clue(subject), self._since, MOST_REQUESTS
+                )
+                if len(found) == MOST_REQUESTS:
+                    self._notes.append(f"only the latest {MOST_REQUESTS:,} requests were followed")
+                for request in found:
+                    if intake.concerns(request.raw, subject):
+                        self._sessions.add(request.session_id)
+                    elif subject.is_named_in(request.raw):
+                        candidates.add(request.session_id)
+        return candidates | self._sessions
+
+    def _search_file(self, entry: Listed, sources: dict[int, Source]) -> None:
+        file = entry.file
+        if entry.span and not self._period.meets(*entry.span):
+            return
+        content = archive.content(self._ledger.settings.data, file.stream, file.name)
+        if content is None:  # With another collector, or removed.
+            self._files_gone += 1
+            for position, source in sorted(sources.items()):
+                if source.session_id in self._sessions:
+                    self._rows.add_unseen(source, Filed(file.stream, file.name, position))
+            return
+        self._files_read.append(entry)
+        if len(content) != file.size:
+            self._notes.append(f"{file.name} is not as it was published; run `audit`")
+        if not sources and not self._subject.may_be_in(content):
+            return
+        try:
+            for found in framing.records(file.name, content):
+                place = Filed(file.stream, file.name, found.index)
+                self._consider(
+                    found.record, "filed", sources.get(found.index), place, found.release
+                )
+        except DataError as error:
+            self._notes.append(f"not all of a file could be read: {error}")
+
+    def _consider(
+        self,
+        record: bytes,
+        state: str,
+        source: Source | None,
+        place: Filed | None = None,
+        release: Release | None = None,
+    ) -> None:
+        """Take the record if it names the subject, or is of the subject's session."""
+        subject = self._subject
+        is_linked = source is not None and source.session_id in self._sessions
+        if not is_linked and not subject.may_be_in(record):
+            return
+        decoded = values.decode(record, release)
+        own = subject.own_part(decoded)
+        # One request may make several records, and some may hold only other people's events.
+        if subject.is_in(decoded) or (is_linked and own is decoded):
+            self._rows.add(own, state, source, place)
+            if source:
+                self._sessions.add(source.session_id)
+
+    def _request(self, stored: Stored) -> Row | None:
+        intake = self._ledger.intakes[stored.interface]
+        assert isinstance(intake, SessionIntake)
+        request = intake.reread(stored.raw, "", stored.time)
+        assert request is not None
+        if not self._period.holds(request.time or stored.time):
+            return None
+        amount = request.amount
+        return {
+            "received": rfc3339(stored.time),
+            "node": request.origin,
+            "session_id": stored.session_id.decode(errors="replace"),
+            "number": request.number,
+            "kind": _KINDS.get(request.kind),
+            "uplink": amount.uplink or amount.service_uplink,
+            "downlink": amount.downlink or amount.service_downlink,
+            "parts": list(range(stored.first_part, stored.last_part + 1)),
+            "time": rfc3339(request.time) if request.time else None,
+            **self._rows.owners.get(stored.session_id, {"subscriber": None, "apn": None}),
+        }
+
+    def _unbilled(self) -> Iterator[Row]:
+        """Of any time, since that of its usage may not be known."""
+        database = self._ledger.database
+        for item in quarantine.kept(database):
+            if self._is_about_subject(item):
+                yield _not_billed("quarantined", item.id, item.time, item.reason)
+        for id, time, transfer in packets.held(database):
+            if any(self._subject.is_in_record(record) for _, record in transfer.records):
+                yield _not_billed("held", id, time, "possibly duplicated")
+
+    def _is_about_subject(self, item: Item) -> bool:
+        if item.origin:  # A finished record.
+            return self._subject.is_in_record(item.raw)
+        intake = self._ledger.intakes[item.interface]
+        return intake.concerns(item.raw, self._subject) or self._subject.is_named_in(item.raw)
+
+    def _searched(self, requests_since: int | None) -> Row:
+        closed = [entry.file.time for entry in self._files_read]
+        return {
+            "since": _time(self._period.since),
+            "until": _time(self._period.until),
+            "received_since": _time(self._since or None),
+            "requests_since": _time(requests_since),
+            "files": len(self._files_read),
+            "files_since": _time(min(closed, default=None)),
+            "files_until": _time(max(closed, default=None)),
+            "files_gone": self._files_gone,
+            "notes": [*self._notes, *self._shortcomings()],
+        }
+
+    def _shortcomings(self) -> Iterator[str]:
+        rows = self._rows
+        if self._files_gone:
+            gone = counted(self._files_gone, "file")
+            yield f"{gone} could not be searched: removed from the archive, or on another collector"
+        if not self._subject.clues:
+            yield "no record holds a Session-Id, so a session is found only within retention.trace"
+        if rows.not_filed:
+            yield f"the totals include {counted(rows.not_filed, 'record')} in no file yet"
+        if rows.unreadable:
+            yield f"the totals lack unreadable volumes of {counted(rows.unreadable, 'record')}"
+        if rows.count > len(rows.records) or len(rows.events) == rows.events.maxlen:
+            yield f"only the latest {rows.records.maxlen:,} records and events are listed"
 
 
-def _unbilled(ledger: Ledger, subject: Subject) -> Iterator[dict[str, Any]]:
-    for item in quarantine.kept(ledger.database):
-        intake = ledger.intakes[item.interface]
-        if subject.may_be_in(item.raw) if item.origin else intake.concerns(item.raw, subject):
-            yield {
-                "state": "quarantined",
-                "id": item.id,
-                "received": rfc3339(item.time),
-                "reason": item.reason,
-            }
-    for id, time, transfer in packets.held(ledger.database):
-        if any(subject.is_in_record(record) for _, record in transfer.records):
-            yield {
-                "state": "held",
-                "id": id,
-                "received": rfc3339(time),
-                "reason": "possibly duplicated",
-            }
+def _not_billed(state: str, id: object, received: int, reason: str) -> Row:
+    return {"state": state, "id": id, "received": rfc3339(received), "reason": reason}
+
+
+def _time(time: int | None) -> str | None:
+    return None if time is None or not NEVER < time < FOREVER else rfc3339(time)
