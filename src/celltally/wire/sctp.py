@@ -27,7 +27,8 @@ def data_chunks(packet: bytes) -> Iterator[Chunk]:
         type, flags, length = _CHUNK_HEADER.unpack_from(packet, at)
         start = at + _DATA_HEADER.size
         if type == _DATA and length > _DATA_HEADER.size and start <= len(packet):
-            yield Chunk(flags, *_DATA_HEADER.unpack_from(packet, at), packet[start : at + length])
+            number, payload_protocol = _DATA_HEADER.unpack_from(packet, at)
+            yield Chunk(flags, number, payload_protocol, packet[start : at + length])
         at += max(length + 3 & ~3, 4)
 
 

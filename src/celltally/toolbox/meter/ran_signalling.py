@@ -104,16 +104,13 @@ class RanSignalling:
             elif mme_id is not None:
                 self._half_open[link, _MME_ID, mme_id] = connection
             return connection
-        connection = (
-            self._half_open.pop((link, _ENB_ID, enb_id), None)
-            or self._half_open.pop((link, _MME_ID, mme_id), None)
-            or self._open.get((link, mme_id, enb_id))
-            or Connection()
-        )
+        for half in (link, _MME_ID, mme_id), (link, _ENB_ID, enb_id):
+            if half in self._half_open:
+                self._open[link, mme_id, enb_id] = self._half_open.pop(half)
+        connection = self._open.setdefault((link, mme_id, enb_id), Connection())
         if name == "UEContextReleaseComplete":
-            self._open.pop((link, mme_id, enb_id), None)
+            del self._open[link, mme_id, enb_id]
         else:
-            self._open[link, mme_id, enb_id] = connection
             self._by_mme_id.update({(address, mme_id): connection for address in link})
         return connection
 
