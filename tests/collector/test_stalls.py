@@ -7,16 +7,20 @@ from contextlib import closing
 
 import pytest
 
+from celltally.charging.ga.sending import Packet
 from celltally.collector.core import Parcel
 from celltally.collector.daemon.clock_watch import ClockWatch
 from celltally.collector.daemon.status import Status
 from celltally.collector.daemon.store_thread import StoreThread
 from celltally.collector.intake.ga import GaIntake
 from celltally.collector.outputs import retention
+from celltally.collector.outputs.forwarding import LedgerOutbox
 from celltally.errors import DataError
 from celltally.storage.locks import locked
 from celltally.wire import ber
 from celltally.wire.cdr_file import Closure
+from celltally.wire.gtp_prime import DataRecordPacket
+from celltally.wire.release import OWN_RELEASE
 from support import ga
 
 YEAR = 365 * 86400
@@ -111,3 +115,15 @@ def test_sqlite_writers_take_turns_until_the_commit_is_over(ledger):
         pass
     with locked(log, wait=False):
         pass
+
+
+def test_a_packet_that_no_datagram_holds_is_kept_and_not_tried(ledger):
+    outbox = LedgerOutbox(ledger.ledger)
+    with ledger.database.transaction():
+        for position, size in enumerate([65_489, 65_490]):
+            content = DataRecordPacket(OWN_RELEASE, [bytes(size)]).encode()
+            outbox.save(Packet("cgf", position, content))
+    assert [packet.position for packet in outbox.packets()] == [0]
+    assert (outbox.count_unsendable(), outbox.pending()) == (1, 2)
+    with ledger.database.transaction():
+        ledger.database.run("DELETE FROM ga_packets")  # They were never in the books.

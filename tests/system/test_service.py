@@ -4,9 +4,13 @@ import resource
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
+from celltally.collector.formats import LEDGER
+from celltally.collector.ledger import unbilled
+from celltally.storage.sqlite import Sqlite
 from support import ga
 from support.checkers import files_in, values_in
 from support.live import WITH_HTTP, RfPeer, ask_ga, eventually, run
@@ -107,7 +111,8 @@ def test_gy_can_ride_out_a_full_disk_and_says_what_it_lost(serve):
         assert result(peer.ask(ccr(1, TERMINATION, 11))) == 2001
     collector.stop()
     assert uplink(collector) == 12 - lost
-    assert "will never be billed" in run("audit", "--data", collector.data).stdout
+    with closing(Sqlite(collector.data / "ledger.sqlite", LEDGER)) as database:
+        assert unbilled.total(database) == (lost, lost)
 
 
 def test_sighup_applies_what_it_can_and_names_the_rest(serve, tmp_path):

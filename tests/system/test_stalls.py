@@ -155,3 +155,15 @@ def test_a_pipe_that_is_not_read_raises_an_alarm_and_lets_the_collector_stop(ser
         assert collector.process.wait(20) == 1
         ids = [json.loads(line)["_id"] for line in reader]
     assert 0 < len(ids) == len(set(ids)) < 1000
+
+
+@pytest.mark.soak
+def test_a_callback_that_never_returns_cannot_keep_the_collector(serve, tmp_path, monkeypatch):
+    (tmp_path / "stuck.py").write_text("import time\ndef take(records): time.sleep(600)\n")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    collector = serve("output.callback=stuck:take")
+    ask_ga(collector.ga, ga.transfer(1, ga.record(1)))
+    eventually(lambda: "alarm publishing" in collector.log.read_text())
+    collector.process.terminate()
+    assert collector.process.wait(20) == 1
+    assert "gave up stopping cleanly after 12 seconds; alarm pub" in collector.log.read_text()

@@ -5,7 +5,6 @@ and stored later. Those that do not fit are granted all the same, and counted as
 """
 
 import asyncio
-import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,6 +14,8 @@ from typing import NamedTuple, TypeGuard
 from celltally.charging.rf.request import RF, Request
 from celltally.collector.core import Collector, Parcel
 from celltally.collector.daemon.status import Status
+from celltally.collector.ledger import unbilled
+from celltally.collector.ledger.unbilled import Unbilled
 from celltally.errors import StorageError
 from celltally.text import counted
 
@@ -42,7 +43,7 @@ class GyOutage:
         self._held: deque[_Held] = deque()
         self._size = 0
         self._storing = asyncio.Lock()
-        self._unbooked = self._unbooked_octets = 0  # Lost, and not in the ledger's warnings yet.
+        self._unbooked = self._unbooked_octets = 0  # Lost, and not yet counted in the ledger.
 
     def cover(self, parcel: Parcel) -> None:
         """Turn the refusals of a parcel's Gy requests into grants, if the setting says so."""
@@ -64,7 +65,9 @@ class GyOutage:
                 return await self._store_oldest()
             if requests := self._unbooked:
                 octets = self._unbooked_octets
-                await asyncio.to_thread(self._book, _loss(requests, octets))
+                await asyncio.to_thread(
+                    unbilled.add, self._collector.ledger.database, Unbilled(requests, octets)
+                )
                 self._unbooked -= requests
                 self._unbooked_octets -= octets
             return False
@@ -77,7 +80,7 @@ class GyOutage:
         if requests := self._unbooked + len(self._held):
             octets = self._unbooked_octets + sum(held.octets for held in self._held)
             remedy = "note it, since the store is still down and has no record of it"
-            raise StorageError("gy", _loss(requests, octets), remedy)
+            raise StorageError("gy", str(Unbilled(requests, octets)), remedy)
 
     def _hold(self, request: Request, limit: int) -> None:
         _, uplink, downlink, *service = request.amount.numbers()
@@ -123,13 +126,8 @@ class GyOutage:
         counts.lost_octets += held.octets
         self._unbooked += 1
         self._unbooked_octets += held.octets
-        cause = _loss(counts.lost, counts.lost_octets)
+        cause = str(Unbilled(counts.lost, counts.lost_octets))
         self._lost_alarm.fail(StorageError("gy", cause, "raise gy.outage_memory"))
-
-    def _book(self, loss: str) -> None:
-        """Note a loss among the ledger's warnings, where `audit` shows it."""
-        with self._collector.ledger.batch(int(time.time())) as batch:
-            batch.books.warn("gy", [loss])
 
 
 def _wants_a_grant(arrival: object) -> TypeGuard[Request]:
@@ -138,8 +136,3 @@ def _wants_a_grant(arrival: object) -> TypeGuard[Request]:
         and arrival.online
         and (arrival.refusal is None or arrival.lacks_table)  # Its session may know its service.
     )
-
-
-def _loss(requests: int, octets: int) -> str:
-    what = f"{counted(requests, 'request')} with {octets:,} octets of usage"
-    return f"{what}, granted while the store was down, will never be billed"

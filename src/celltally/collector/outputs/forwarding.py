@@ -1,11 +1,15 @@
 """The ledger as the outbox of a Ga sender, for a collector that forwards its records to a CGF."""
 
+from celltally.charging.ga.sending import Packet
 from celltally.collector.ledger import meta, waiting_records
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs.receipts import Receipts
 from celltally.senders.ga_outbox import MOST_RECORDS, GaOutbox
 from celltally.storage.filesystem import FileSystem
 from celltally.wire.gtp_prime import MAX_RECORD_IN_DATAGRAM, DataRecordPacket, pack_records
+from celltally.wire.release import OWN_RELEASE
+
+_LARGEST_PACKET = len(DataRecordPacket(OWN_RELEASE, [bytes(MAX_RECORD_IN_DATAGRAM)]).encode())
 
 
 class LedgerOutbox(GaOutbox):
@@ -14,6 +18,14 @@ class LedgerOutbox(GaOutbox):
     def __init__(self, ledger: Ledger, fs: FileSystem | None = None) -> None:
         super().__init__(ledger.database, int(meta.ledger_id(ledger.database), 16))
         self._receipts = Receipts(ledger.database, ledger.settings, fs)
+
+    def packets(self) -> list[Packet]:
+        """Format 1 could pack a record that no datagram holds. It stays, and blocks no other."""
+        return [packet for packet in super().packets() if len(packet.content) <= _LARGEST_PACKET]
+
+    def count_unsendable(self) -> int:
+        sql = "SELECT count(*) FROM ga_packets WHERE length(content) > ?"
+        return int(self.database.run(sql, _LARGEST_PACKET)[0][0])
 
     def committed(self, now: float) -> None:
         self._receipts.write_outbox(int(now))

@@ -59,6 +59,9 @@ class Forwarding(NamedTuple):
         if count := self.outbox.count_too_large():
             cause = f"{counted(count, 'record')} cannot be sent, being too large for a datagram"
             raise DataError("output.cgf", cause, "`flush --set output.cgf=off` puts them in a file")
+        if count := self.outbox.count_unsendable():
+            cause = f"an older celltally left {counted(count, 'packet')} too large for a datagram"
+            raise DataError("output.cgf", cause, "take their records from the table ga_packets")
 
 
 class Outlet:
