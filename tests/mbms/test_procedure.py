@@ -279,6 +279,24 @@ def test_the_cap_holds_across_epochs_and_sgsns():
     assert extension(rig.records[-1])["mBMSExcessClaim"] > 0
 
 
+@pytest.mark.parametrize("arrival", ["join", "SGSN change"])
+@pytest.mark.parametrize(("age_ms", "excess"), [(2000, 0), (3000, 700)])
+def test_content_that_is_on_its_way_when_a_ue_arrives_is_billed(arrival, age_ms, excess):
+    rig = Rig() if arrival == "join" else Rig().join().run(10)
+    name = "north" if arrival == "join" else "south"
+    rig.sgsns[name].forward(TV, 700, rig.now)
+    rig.now += age_ms
+    if arrival == "join":
+        rig.join()
+    else:
+        rig.move("c")
+        rig.tick()
+        assert rig.at[ALICE] == "c"
+    rig.multicast(sent=0, heard=700)
+    assert rig.run(10).finish().error() == -excess
+    assert extension(rig.records[-1]).get("mBMSExcessClaim", 0) == excess
+
+
 def test_an_honest_ue_in_poor_coverage_is_not_flagged():
     rig = Rig(record_ms=200_000).join().run(410, heard=600).finish()
     flags = {name for record in rig.records for name in extension(record) if "Claim" in name}

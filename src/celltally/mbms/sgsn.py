@@ -1,7 +1,7 @@
 """The SGSN: closes records, and fetches the totals for them (S2-022913 steps 6 and 7)."""
 
 import heapq
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -75,6 +75,7 @@ class Sgsn(IuNode):
         self._times: list[int] = []
         self._supervision = Timers(rules.supervision_ms)  # With `direct`, no RNC does it.
         self._moving: set[str] = set()
+        self._recent: defaultdict[bytes, deque[tuple[int, int]]] = defaultdict(deque)  # Content
         for account in self._state:
             self._schedule(account, max(account.due_ms, now_ms))
             self._supervise(account, now_ms)
@@ -114,6 +115,7 @@ class Sgsn(IuNode):
             account = self._open(imsi, tmgi, now_ms, context)
         if account.counted_to is None:
             account.counted_to, account.cut_off = self._state.sent(tmgi), False
+            account.allowance += sum(octets for _, octets in self._on_its_way(tmgi, now_ms))
             self._await_time_limit(account, now_ms)
         if self.rules.repaired:
             account.admit(total)
@@ -124,11 +126,16 @@ class Sgsn(IuNode):
         self._try_hand_over(imsi, now_ms)
         return self._finish()
 
-    def forward(self, tmgi: bytes, octets: int) -> SgsnOutput:
-        """Content that is about to be multicast. No UE is billed for more."""
+    def forward(self, tmgi: bytes, octets: int, now_ms: int | None = None) -> SgsnOutput:
+        """Content that is about to be multicast. No UE is billed for more.
+
+        With `now_ms`, it may also be billed to a UE that joins while it is still on its way.
+        """
         check_tmgi(tmgi)
         check_octets(octets)
         self._state.count_sent(tmgi, octets)
+        if now_ms is not None:
+            self._on_its_way(tmgi, now_ms).append((now_ms, octets))
         return self._finish()
 
     def leave(self, imsi: str, tmgi: bytes, now_ms: int) -> SgsnOutput:
@@ -187,6 +194,13 @@ class Sgsn(IuNode):
         for (rnc, tmgi, reason), accounts in lists.items():
             self._ask(rnc, tmgi, reason, accounts, now_ms)
         return self._finish()
+
+    def _on_its_way(self, tmgi: bytes, now_ms: int) -> deque[tuple[int, int]]:
+        """The times and octets of the content that may not have reached the UEs yet."""
+        recent = self._recent[tmgi]
+        while recent and recent[0][0] < now_ms - self.rules.delay_ms:
+            recent.popleft()
+        return recent
 
     def _due(self, now_ms: int) -> list[Account]:
         """Step 6. Returns those to ask the RNC about, and closes the others."""
