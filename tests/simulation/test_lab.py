@@ -4,6 +4,7 @@ import json
 import os
 import pty
 import signal
+import socket
 import subprocess
 from collections import Counter
 from contextlib import ExitStack, contextmanager, suppress
@@ -273,3 +274,13 @@ def test_a_network_has_one_lab_at_a_time():
     network, mark = sockets.reserve("auto")
     with mark, pytest.raises(UsageError, match="another lab is using it"):
         sockets.reserve(str(network))
+
+
+@soak
+def test_a_port_in_use_is_named(tmp_path):
+    network = free_network()
+    first = str(ip_network(network)[1])
+    with socket.socket(type=socket.SOCK_DGRAM) as taken:
+        taken.bind((first, 2152))
+        done = live.run(*arguments("ran-volume", tmp_path, [f"network={network}"]), status=2)
+    assert f"{first}:2152: address already in use" in done.stderr

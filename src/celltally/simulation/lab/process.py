@@ -30,7 +30,7 @@ class Process:
         lines = self._log.read_text(errors="replace").strip().splitlines()
         said = f" (its log ends: {lines[-1]})" if lines else ""
         place = f"{self.host.name}, process {self.pids[-1]}"
-        return DataError(place, cause + said, "run the lab again once that is put right")
+        return DataError(place, cause + said, "the run is void, so make it again")
 
 
 def bind_to_parent(parent: int) -> None:

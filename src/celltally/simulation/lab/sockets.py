@@ -55,7 +55,7 @@ def listening(host: Host, port: int, kind: socket.SocketKind) -> socket.socket:
             link.listen(socket.SOMAXCONN)
     except OSError as error:
         link.close()
-        remedy = "stop the program that listens on this port at every address"
+        remedy = "stop the program that has this port"
         raise UsageError(f"{host.address}:{port}", explain(error), remedy) from None
     return link
 

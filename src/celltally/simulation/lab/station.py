@@ -14,11 +14,12 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
+from celltally.errors import CelltallyError
 from celltally.simulation.lab.clock import PATIENCE, RealClock
 from celltally.simulation.lab.process import Process, bind_to_parent
 from celltally.simulation.network import Host
 
-# What a call is made on. The scenario's users follow these, in the order of their adding.
+# What the scenario can call in a station's process.
 STATION, SENDERS = 0, 1
 
 
@@ -121,6 +122,8 @@ class StationProcess(Process):
             message = self._line.recv()
         except (EOFError, OSError):
             raise self.failure("it has ended") from None
+        if isinstance(message, CelltallyError):
+            raise message
         self._take(message)
         return message
 
@@ -149,6 +152,8 @@ class StationProcess(Process):
                 line.send(None)
                 while True:
                     clock.run_for(PATIENCE)
+            except CelltallyError as error:
+                line.send(error)
             except BaseException:
                 traceback.print_exc(file=log)
                 log.flush()

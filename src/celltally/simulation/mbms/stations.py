@@ -44,16 +44,16 @@ class SgsnStation:
         The simulator sends none, so there the count can wait for the SGSN's next input.
         """
         site = self._site
-        self._untold += 1
-        if site.content:
-            self._count_content()
+        if site.content is None:
+            self._untold += 1
+            return
+        for tmgi, rate in site.rates.items():
+            self.call(Sgsn.forward, tmgi, rate)
             for cell in site.cores[self._host].cells:
-                linked = self.linked(cell.name)
-                for tmgi, rate in site.rates.items():
-                    imsis = [imsi for imsi, service in linked if service == tmgi]
-                    datagram = Content(tmgi, imsis, bytes(_DATAGRAM)).encode()
-                    for _ in range(rate // _DATAGRAM if imsis else 0):
-                        site.content.deliver(datagram, self._host, cell.host)
+                imsis = [imsi for imsi, service in self.linked(cell.name) if service == tmgi]
+                datagram = Content(tmgi, imsis, bytes(_DATAGRAM)).encode()
+                for _ in range(rate // _DATAGRAM if imsis else 0):
+                    site.content.deliver(datagram, self._host, cell.host)
 
     def is_idle(self) -> bool:
         """Whether every account is closed. All that is then stored is the count of sessions."""
@@ -133,7 +133,10 @@ class RncStation:
             site.iu.post(self._host, self._sgsn, pdu, label=site.label(pdu, True))
         for imsi, data in output.to_ues:
             device, label = site.devices[imsi], site.label(data)
-            site.uu.post(self._host, device.host, data, lost=device.is_faded(), label=label)
+            # In the lab, an RNC's process cannot see where a UE has gone.
+            has_gone = not site.world.is_real and device.cell.host is not self._host
+            lost = has_gone or device.is_faded()
+            site.uu.post(self._host, device.host, data, lost=lost, label=label)
         self._wake()
 
     def _wake(self) -> None:
@@ -208,11 +211,10 @@ class Handset:
         self._user.hear(self._epochs[tmgi], octets)
         self._ue.count(tmgi, int(octets * self._device.claims))
 
-    def _from_rnc(self, data: bytes, rnc: Host) -> None:
-        if rnc is self._cell.host:
-            self.listen()
-            self._ue.receive(data)
-            self._wake()
+    def _from_rnc(self, data: bytes, _: Host) -> None:
+        self.listen()
+        self._ue.receive(data)
+        self._wake()
 
     def _report(self) -> None:
         site, device = self._site, self._device
