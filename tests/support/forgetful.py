@@ -65,7 +65,10 @@ class ForgetfulDisk(FileSystem):
         return change.node.content
 
     def files(self, folder):
-        return [p for p, n in self._live.items() if n.content is not None and folder in p.parents]
+        under = f"{folder}/"
+        return [
+            p for p, n in self._live.items() if n.content is not None and str(p).startswith(under)
+        ]
 
     def write(self, path, data):
         self._step("create")
@@ -103,7 +106,8 @@ class ForgetfulDisk(FileSystem):
 
     def names(self, folder):
         self._node(folder)
-        return [path.name for path in self._live if path.parent == folder]
+        under = str(folder)
+        return [path.name for path in self._live if str(path).rpartition("/")[0] == under]
 
     def exists(self, path):
         return path in self._live

@@ -93,13 +93,13 @@ class Witness:
         assert sequences == list(range(1, len(files) + 1)), "a gap in the files' numbers"
         usage, passed_on, numbers = Counter(), Counter(), defaultdict(list)
         for record in (record for file in files for record in file.records):
-            [(_, content)] = _elements(record)
-            fields = dict(_elements(content))
+            [(_, content)] = elements(record)
+            fields = dict(elements(content))
             if int(fields[_NODE_ID].removeprefix(b"pgw-")) >= _GA_SEEDS:
                 passed_on[record] += 1
             else:
                 numbers[fields[_NODE_ID]].append(int.from_bytes(fields[_LOCAL_SEQUENCE]))
-                usage.update(_volumes(fields))
+                usage.update(volumes(fields))
         for billed, acknowledged in ((usage, self._usage), (passed_on, self._records)):
             assert not acknowledged - billed, "acknowledged, but not billed"
             assert not billed - acknowledged, "billed twice"
@@ -107,14 +107,14 @@ class Witness:
             assert sorted(run) == list(range(1, len(run) + 1)), "a gap in the records' numbers"
 
 
-def _volumes(fields):
+def volumes(fields):
     for tag, wanted in _CONTAINERS.items():
-        for _, container in _elements(fields.get(tag, b"")):
-            members = dict(_elements(container))
+        for _, container in elements(fields.get(tag, b"")):
+            members = dict(elements(container))
             yield tuple(int.from_bytes(members[member]) for member in wanted)
 
 
-def _elements(data):
+def elements(data):
     """BER with definite lengths and tags below 128, as pairs of tag and content."""
     at = 0
     while at < len(data):

@@ -34,10 +34,12 @@ _SERVED_WITH = "served-with.json"
 @contextmanager
 def claimed(settings: Settings, choices: Choices) -> Iterator[Ledger]:
     """Open a folder's ledger for its one collector. It is made, upgraded or caught up if need be."""
+    was_served = os.path.exists(settings.data / _SERVED_WITH)
+    is_lost = was_served and not settings.store and not has_store(settings.data)
     with exclusively(settings.data), closing(_database(settings, unguarded)) as database:
         remember(settings.data, choices)
         ledger = ledger_on(database, settings)
-        Recoverer(ledger).start(int(time.time()))
+        Recoverer(ledger).start(int(time.time()), restored=is_lost)
         yield ledger
 
 

@@ -11,6 +11,7 @@ from celltally.charging.cdf.provisioning import provision
 from celltally.collector.ledger import books, departures, meta, quarantine, waiting_records
 from celltally.collector.ledger.books import Books
 from celltally.collector.ledger.departures import Departure, GivenUp
+from celltally.collector.ledger.record_fields import contents_of
 from celltally.records import catalogue
 from celltally.settings import Settings
 from celltally.storage.database import Database, Row
@@ -54,7 +55,12 @@ class Batch:
     def add_quarantined(self, item: quarantine.Item) -> None:
         """A finished record that was set aside waits once more."""
         whole = waiting_records.from_quarantine(item)
-        self._waiting.append((self.now, self._stream(whole.record_type), *whole[3:]))
+        if whole.number:  # Another record may have left under the number that it had.
+            draft = Draft(catalogue.BY_NUMBER[whole.record_type], contents_of(whole.record))
+            draft.part, draft.requests = whole.part, whole.inputs
+            self.add_draft(draft, whole.interface, whole.node, whole.source, whole.memo)
+        else:
+            self._waiting.append((self.now, self._stream(whole.record_type), *whole[3:]))
         self.post(item, books.RECEIVED)
         self.post(item, books.ACCEPTED)
 

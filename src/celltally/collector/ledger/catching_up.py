@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from celltally.collector.ledger import books, files, quarantine, waiting_records
+from celltally.collector.ledger import books, departures, files, quarantine, waiting_records
 from celltally.collector.ledger.batch import Batch, recording_nodes, set_last_numbers
 from celltally.collector.ledger.departures import Booked, Departed, Departure, GivenUp, Numbers
 from celltally.collector.ledger.files import File
@@ -43,6 +43,7 @@ class CatchingUp:
         self._doubtful: set[bytes] = set()
         self._displaced: set[bytes] = set()  # Another record has left under its id.
         self._misnumbered: set[bytes] = set()  # Or under its local sequence number.
+        self._offered: set[bytes] = set()  # Billing may have these, under their ids.
         self._unknown: Unknown | None = None
         self._kept = {self._key_of(item): item.id for item in quarantine.kept(self._database)}
         self._take_waiting()
@@ -65,7 +66,7 @@ class CatchingUp:
             for record in records:
                 self._settle(batch, record)
             for whole in offered:  # Billing may not have taken it, so it is offered again.
-                self._hold(whole)
+                self._offered.add(self._hold(whole))
                 self._book(batch, whole.booked(), books.RECEIVED, books.ACCEPTED)
             for given_up in departure.given_up:
                 self._give_up(batch, given_up)
@@ -115,6 +116,7 @@ class CatchingUp:
                     intake.doubt(batch, unknown)
             self._doubtful |= self._waiting.keys() - sure
             self._last_id += _UNSEEN_IDS * unknown.is_everything
+        self._put_offered_first()
         after = recording_nodes(database)
         self._report.numbers = {
             node.hex(): (self._numbers_before.get(node, 0) + 1, last)
@@ -124,6 +126,9 @@ class CatchingUp:
         rows: list[Whole] = []
         in_doubt: list[Whole] = []
         for identity, whole in self._waiting.items():
+            if identity in self._doubtful:
+                in_doubt.append(whole)
+                continue
             if identity in self._misnumbered:
                 number = after[whole.recorder] = after[whole.recorder] + 1
                 record = renumbered(BY_NUMBER[whole.record_type], whole.record, number)
@@ -131,11 +136,20 @@ class CatchingUp:
             if identity in self._displaced or identity in self._misnumbered:
                 self._last_id += 1
                 whole = whole._replace(id=self._last_id)
-            (in_doubt if identity in self._doubtful else rows).append(whole)
+            rows.append(whole)
         set_last_numbers(database, after)
         waiting_records.put_back(database, rows, self._last_id)
         waiting_records.quarantine_all(database, in_doubt, Kind.IN_DOUBT, _DOUBT, now)
         self._report.in_doubt += len(in_doubt)
+
+    def _put_offered_first(self) -> None:
+        """A feed that was cut off must go on with the very records that it had in hand."""
+        offered = [whole.id for one, whole in self._waiting.items() if one in self._offered]
+        if offered:
+            earlier, last = departures.last_offered(self._database), max(offered)
+            for identity, whole in self._waiting.items():
+                if earlier < whole.id <= last and identity not in self._offered:
+                    self._displaced.add(identity)
 
     @contextmanager
     def _batch(self, now: int) -> Iterator[Batch]:
@@ -149,7 +163,7 @@ class CatchingUp:
         for whole in waiting_records.take_all(self._database):
             self._hold(whole)
 
-    def _hold(self, whole: Whole) -> None:
+    def _hold(self, whole: Whole) -> bytes:
         identity = whole.departed().identity
         while identity in self._waiting:  # A packet that came again after its key was pruned.
             identity += b"'"
@@ -160,6 +174,7 @@ class CatchingUp:
         if self._users.get(whole.id, identity) != identity:
             self._displaced.add(self._users[whole.id])
         self._users[whole.id] = self._users[whole.recorder, whole.number] = identity
+        return identity
 
     def _settle(self, batch: Batch, record: Departed) -> None:
         """Take a record that has left out of the store, in whatever form the store has it."""
@@ -172,11 +187,11 @@ class CatchingUp:
                 del self._users[whole.id]
         elif self._kept or record.source in self._by_source:
             keys = intake.keys(record)
-            for identity in self._by_source.get(record.source, ()):
+            for identity in self._by_source.get(record.source, set()) - self._offered:
                 other = self._waiting.get(identity)
                 if other and (not other.memo or keys & intake.keys(other.departed())):
                     self._doubtful.add(identity)
-            ids = [self._kept.pop(key) for key in (record.identity, *keys) if key in self._kept]
+            ids = [self._kept.pop(key) for key in (_made_of(record), *keys) if key in self._kept]
             for item in quarantine.find(self._database, ids):
                 batch.mark_replayed(item)
         if self._users.get(record.id) in self._waiting:
@@ -192,7 +207,9 @@ class CatchingUp:
             self._ledger.intakes[given_up.interface].cancel(batch, given_up.digest)
 
     def _key_of(self, item: Item) -> bytes:
-        return item.digest if item.origin else self._ledger.intakes[item.interface].key_of(item)
+        if item.origin:
+            return _made_of(waiting_records.from_quarantine(item))
+        return self._ledger.intakes[item.interface].key_of(item)
 
     def _book_filed(self, batch: Batch, amounts: list[Booked], in_file: bool) -> None:
         """All of it is booked as new, since what the store had of it has been taken off."""
@@ -216,11 +233,13 @@ class CatchingUp:
         self.note_gap(until)
         self._use_numbers(numbers.local_sequences.items())
         self._last_id = max(self._last_id, numbers.last_id)
-        for identity, whole in self._waiting.items():
-            if whole.id <= numbers.last_id:
-                self._displaced.add(identity)
 
     def _note_unknown(self, until: int) -> Unknown:
         self._unknown = self._unknown or Unknown()
         self._unknown.until = max(self._unknown.until, until)
         return self._unknown
+
+
+def _made_of(record: Departed | Whole) -> bytes:
+    """What stays the same when a record is replayed from quarantine, under a new number."""
+    return waiting_records.identity(record.source, record.part, record.memo)

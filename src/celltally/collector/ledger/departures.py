@@ -84,6 +84,8 @@ def add(database: Database, departure: Departure) -> None:
     departure.number = rows[-1][1] + 1 if rows else 1
     departure.after = next((row[:2] for row in reversed(rows) if row[2] == owner), ("", 0))
     departure.collectors = sorted({owner, *(row[2] for row in rows)})
+    if departure.offered:
+        meta.put(database, f"offered {owner}", str(departure.offered[-1][0]))
     note(database, departure.series, departure.number)
     row = departure.number, owner, msgpack.encode(departure)
     database.run("INSERT INTO departures VALUES (?, ?, ?)", *row)
@@ -123,6 +125,11 @@ def unwritten(database: Database) -> list[tuple[int, bytes]]:
 
 def mark_written(database: Database, numbers: Sequence[int]) -> None:
     database.run_in("DELETE FROM departures WHERE number IN (...)", numbers)
+
+
+def last_offered(database: Database) -> int:
+    """The id up to which this collector's feed has been offered records."""
+    return int(meta.get(database, f"offered {meta.owner(database)}") or 0)
 
 
 def awaited(database: Database) -> list[str]:

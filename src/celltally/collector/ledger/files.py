@@ -109,6 +109,15 @@ def sequences(database: Database) -> set[tuple[str, int]]:
     return {(row[0], row[1]) for row in database.run("SELECT stream, sequence FROM files")}
 
 
+def last_gap(database: Database, old: set[tuple[str, int]]) -> int:
+    """The time of the latest file, other than the `old`, that follows a number which is missing."""
+    rows = database.run(
+        "SELECT stream, sequence, time FROM files AS later WHERE sequence > 1 AND NOT EXISTS"
+        " (SELECT 1 FROM files WHERE stream = later.stream AND sequence = later.sequence - 1)"
+    )
+    return max((row[2] for row in rows if row[:2] not in old), default=0)
+
+
 def all_files(database: Database) -> Iterator[Listed]:
     """Oldest first."""
     return map(_listed, scan(database, "files", _LISTED, 0))

@@ -94,6 +94,13 @@ def with_digests(database: Database, digests: Sequence[bytes]) -> list[Item]:
     return [*map(_item, database.run_in(sql, digests))]
 
 
+def origins(database: Database) -> list[bytes]:
+    """That of each finished record that was ever set aside here."""
+    return [
+        row[0] for row in database.run("SELECT origin FROM quarantine WHERE length(origin) > 0")
+    ]
+
+
 def reclassify(database: Database, items: Sequence[Item], kind: Kind, reason: str) -> None:
     """Give items another kind. What they were first kept for stays in their reason."""
     for item in items:

@@ -171,11 +171,6 @@ def summed(amounts: Sequence[Booked]) -> list[Booked]:
     return [Booked(*name, books.dump_amount(total)) for name, total in totals.items()]
 
 
-def set_aside(database: Database, records: Sequence[Waiting], reason: str, now: int) -> None:
-    """Move records that the output cannot take into quarantine, within the caller's transaction."""
-    quarantine_all(database, _take(database, records), Kind.MALFORMED, reason, now)
-
-
 def quarantine_all(
     database: Database, wholes: Sequence[Whole], kind: Kind, reason: str, now: int
 ) -> None:

@@ -7,6 +7,8 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from msgspec import msgpack
+
 from celltally.collector.ledger import (
     balance,
     batch,
@@ -30,6 +32,7 @@ from celltally.collector.operations.findings import (
     Digests,
     Findings,
     Runs,
+    Span,
     in_words,
     outside,
 )
@@ -81,6 +84,7 @@ class _Audit:
         self._old_sessions = 0
         self._held: dict[str, list[int]] = defaultdict(list)  # Since when, by sender.
         self._numbers: dict[bytes, Runs] = defaultdict(Runs)  # By recording node.
+        self._given_up: dict[bytes, list[Span]] = defaultdict(list)
         self._checked = self._elsewhere = 0
 
     def run(self) -> dict[str, Any]:
@@ -173,14 +177,12 @@ class _Audit:
                 )
 
     def _look_at_quarantine(self) -> None:
-        """A finished record that was set aside has a number, though it is in no output."""
-        dropped = [item for item, _ in quarantine.dropped(self._database)]
-        in_doubt = 0
-        for items in (quarantine.kept(self._database), dropped):
-            for item in items:
-                in_doubt += item.kind == quarantine.Kind.IN_DOUBT and items is not dropped
-                if item.origin and (whole := waiting_records.from_quarantine(item)).number:
-                    self._numbers[whole.recorder].add(whole.number)
+        """A finished record that was set aside gives up its number."""
+        for origin in quarantine.origins(self._database):
+            whole = msgpack.decode(origin, type=waiting_records.Whole)
+            self._given_up[whole.recorder].append((whole.number, whole.number))
+        kept = quarantine.kept(self._database)
+        in_doubt = sum(item.kind == quarantine.Kind.IN_DOUBT for item in kept)
         if in_doubt:
             detail = f"{counted(in_doubt, 'item')} may have been billed before a recovery"
             self._findings.add(False, "in-doubt", "quarantine", detail)
@@ -316,7 +318,7 @@ class _Audit:
             if repeats := runs.repeats():
                 detail = f"local sequence numbers stand more than once: {in_words(repeats)}"
                 self._findings.add(is_ours, "repeated-number", name, detail)
-            if not is_shared and (gaps := runs.gaps()):
+            if not is_shared and (gaps := outside(runs.gaps(), self._given_up[node])):
                 lost = [r.numbers[node.hex()] for r in history if node.hex() in r.numbers]
                 is_fault = is_ours and saw_all and not self._settings.output.omit
                 detail = f"local sequence numbers are missing: {in_words(gaps)}"

@@ -116,13 +116,11 @@ class Receipts:
     def _offer(self, records: Sequence[Waiting], now: int) -> None:
         """Make the receipt of records that billing is about to be handed, and may or may not take."""
         database = self._database
-        name = f"offered {meta.owner(database)}"
-        last = int(meta.get(database, name) or 0)
+        last = departures.last_offered(database)
         if new := [record.id for record in records if record.id > last]:
             with database.transaction():
                 rows = waiting_records.find(database, new)
                 departures.add(database, Departure(now, offered=[*rows]))
-                meta.put(database, name, str(max(new)))
         departures.require_all_caught_up(database)
         self.write()
 

@@ -50,10 +50,10 @@ class Recoverer:
         self._known: dict[str, int] = {}
         self._tidied = 0
 
-    def start(self, now: int) -> Recovery | None:
+    def start(self, now: int, *, restored: bool = False) -> Recovery | None:
         """What a collector does before all else, while it has the folder to itself."""
         self._receipts.remove_drafts()
-        report = self.catch_up(now)
+        report = self.catch_up(now, restored=restored)
         with self._database.transaction():
             departures.begin_series(self._database)
         return report
@@ -109,6 +109,7 @@ class Recoverer:
             others: set[str] = set()
             if went_back:
                 self._check_same_ledger(lag.receipts)
+                listed = files.sequences(database)
                 work = CatchingUp(self._ledger, report)
                 for name in lag.receipts:
                     others |= self._apply(name, work)
@@ -116,6 +117,8 @@ class Recoverer:
                     self._apply_file(copy, work, report)
                 if blind or without:
                     work.note_gap(now)
+                elif not database.collector_id and (until := files.last_gap(database, listed)):
+                    work.note_gap(until)  # Files with no receipt, which have left the archive.
                 work.finish()
                 report.not_pushed = self._look_at_files(now)
                 departures.begin_series(database)

@@ -1,0 +1,59 @@
+"""Whole lives under faults; and the proof that their checker can tell."""
+
+from dataclasses import replace
+
+import pytest
+
+from celltally.collector.intake import session_recovery
+from celltally.collector.intake.rf import RfIntake
+from celltally.collector.ledger.catching_up import CatchingUp
+from celltally.collector.ledger.quarantine import Kind
+from celltally.collector.operations import move_to_postgres
+from celltally.collector.outputs.recovery import Recoverer
+from support.whole_life.life import STEPS, live_until
+from support.whole_life.machine import FAULTS
+
+
+@pytest.mark.timeout(3600)
+@pytest.mark.parametrize("faults", [2_000, pytest.param(100_000, marks=pytest.mark.soak)])
+def test_nothing_is_billed_twice_or_lost_unsaid(faults):
+    counts = live_until(faults)
+    assert counts.keys() >= {f"step: {step}" for step in [*STEPS, "upgrade"]}
+    assert counts.keys() >= {f"fault: {fault}" for fault in FAULTS}
+
+
+def replay_whatever_the_keys(intake, batch, item, replay=RfIntake.replay):
+    return replay(intake, batch, replace(item, kind=Kind.TOO_OLD))
+
+
+def copy_all_but_packets(source, target, table, copy=move_to_postgres._copy):
+    return 0 if table == "ga_packets" else copy(source, target, table)
+
+
+# What is replaced, by what, and what the checker may then say.
+PLANTED = {
+    "an open record that has left stays open": (
+        session_recovery, "_settle_open_record", lambda *_: None, "billed twice",
+    ),
+    "local sequence numbers start again": (
+        CatchingUp, "_use_numbers", lambda *_: None, "a record's number was used twice",
+    ),
+    "a start does not catch up": (
+        Recoverer, "catch_up", lambda *_, **__: None, "twice|overwritten",
+    ),
+    "a refused request is replayed after its keys have gone": (
+        RfIntake, "replay", replay_whatever_the_keys, "billed twice",
+    ),
+    "migrate leaves packets behind": (
+        move_to_postgres, "_copy", copy_all_but_packets, "acknowledged, but not billed",
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", PLANTED)
+def test_a_planted_fault_is_caught(name, monkeypatch):
+    *planted, complaint = PLANTED[name]
+    monkeypatch.setattr(*planted)
+    with pytest.raises(AssertionError, match=complaint) as caught:
+        live_until(50_000)
+    print(name, caught.value, caught.value.__notes__)
