@@ -8,6 +8,7 @@ import pytest
 from celltally.charging.ga.sending import GaSending
 from celltally.collector import data_folder
 from celltally.collector.outputs.forwarding import LedgerOutbox
+from celltally.errors import UsageError
 from celltally.settings.configuration import Given
 from compatibility.command_line import invoke
 from compatibility.stores import lay_down_ledger
@@ -88,21 +89,25 @@ def test_a_request_that_was_refused_then_sent_again_and_billed_is_not_replayed(t
 
 
 @pytest.mark.slow
-def test_migrate_takes_along_the_packets_of_a_silent_cgf(tmp_path, cluster):
+def test_migrate_waits_for_a_silent_cgf(tmp_path, cluster):
     url, ledger = cluster.new_database(), Offline(tmp_path)
     records = [ga.record(n) for n in range(300)]
     ledger.ga(*(ga.transfer(n, *records[n : n + 100]) for n in (0, 100, 200)))
     with ledger.database.transaction():
         GaSending(["cgf"], outbox := LedgerOutbox(ledger.ledger), window=4).advance(ledger.now)
-    packets = [packet.content for packet in outbox.packets()]
+    with pytest.raises(UsageError, match="went to a CGF that has not answered"):
+        invoke("migrate", "--data", tmp_path, "--store", url)
+    assert ledger.total("waiting")[0] == 300
+    answered = sum(packet.content[0] for packet in outbox.packets())
+    with ledger.database.transaction():
+        for packet in outbox.packets():
+            outbox.forget(packet)
     ledger.database.close()
     invoke("migrate", "--data", tmp_path, "--store", url)
     assert PASSWORD not in (tmp_path / "served-with.json").read_text()
-    [account] = json.loads(invoke("audit", "--data", tmp_path, "--format", "json"))["accounts"]
-    assert (account["waiting"]["count"], account["filed"]["count"]) == (300, 0)
-    moved = Offline(tmp_path / "other", f"store={url}")
-    assert [packet.content for packet in LedgerOutbox(moved.ledger).packets()] == packets != []
-    moved.database.close()
+    invoke("flush", "--data", tmp_path)
+    assert records_in(tmp_path / "out") == records[answered:] and 0 < answered < 300
+    assert "The books balance" in invoke("audit", "--data", tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from celltally.collector.intake import session_recovery
 from celltally.collector.intake.rf import RfIntake
 from celltally.collector.ledger.catching_up import CatchingUp
 from celltally.collector.ledger.quarantine import Kind
-from celltally.collector.operations import move_to_postgres
 from celltally.collector.outputs.recovery import Recoverer
 from support.whole_life.life import STEPS, live_until
 from support.whole_life.machine import FAULTS
@@ -26,10 +25,6 @@ def replay_whatever_the_keys(intake, batch, item, replay=RfIntake.replay):
     return replay(intake, batch, replace(item, kind=Kind.TOO_OLD))
 
 
-def copy_all_but_packets(source, target, table, copy=move_to_postgres._copy):
-    return 0 if table == "ga_packets" else copy(source, target, table)
-
-
 # What is replaced, by what, and what the checker may then say.
 PLANTED = {
     "an open record that has left stays open": (
@@ -43,9 +38,6 @@ PLANTED = {
     ),
     "a refused request is replayed after its keys have gone": (
         RfIntake, "replay", replay_whatever_the_keys, "billed twice",
-    ),
-    "migrate leaves packets behind": (
-        move_to_postgres, "_copy", copy_all_but_packets, "acknowledged, but not billed",
     ),
 }  # fmt: skip
 

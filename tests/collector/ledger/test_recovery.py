@@ -162,8 +162,8 @@ def test_a_lost_store_goes_on_with_its_numbers_keys_and_sessions(offline):
     assert ledger.total("filed")[1] == 1 + 2 + 3 + 7
 
 
-def test_a_node_with_no_record_at_the_backup_uses_no_number_or_id_again(offline):
-    ledger = offline("output.jsonl=feed.jsonl")
+def test_a_node_with_no_record_at_the_backup_uses_no_number_or_id_again(tmp_path):
+    ledger = Offline(tmp_path, "output.jsonl=feed.jsonl")
     go_back = back_up(ledger)
     for session in "abcdef":
         ledger.rf(acr(EVENT, 0, configuration(), session=session))
@@ -213,9 +213,9 @@ def test_without_its_receipts_a_recovery_keeps_the_doubt(offline, loss):
     assert bill(ledger) == [(1, [1, 2]), (2, [3])]
 
 
-def test_small_receipts_are_merged_and_serve_as_before(offline, monkeypatch):
+def test_small_receipts_are_merged_and_serve_as_before(tmp_path, monkeypatch):
     monkeypatch.setattr(receipts, "MERGED_FROM", 4)
-    ledger = offline("output.jsonl=feed.jsonl")
+    ledger = Offline(tmp_path, "output.jsonl=feed.jsonl")
     sent = [usage(STOP, 0, n, f"s{n}") for n in range(3)]
     for request in sent:
         ledger.rf(request)
@@ -251,10 +251,8 @@ def test_a_held_packet_that_was_settled_by_hand_has_its_receipt(ledger):
 @pytest.mark.slow
 @pytest.mark.parametrize("second_is_lost", [False, True])
 def test_nothing_leaves_a_shared_ledger_until_every_collector_has_caught_up(
-    cluster, tmp_path, store, second_is_lost
+    cluster, tmp_path, second_is_lost
 ):
-    if store() == "store=off":
-        pytest.skip("only PostgreSQL is shared")
     url = cluster.new_database()
     first, second = (Offline(tmp_path / name, f"store={url}") for name in ("first", "second"))
     second.rf(usage(STOP, 0, 1, "a"))

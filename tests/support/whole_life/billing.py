@@ -20,7 +20,7 @@ class Billing:
     def __init__(self):
         self.billed = set()
         self.is_hung = False
-        self.minds_numbers = True
+        self.complaint = None
         self._files, self._numbers = set(), set()
         self._ids, self._packets = {}, {}
         self._lines_read = 0
@@ -71,6 +71,8 @@ class Billing:
         return ga.message(241, number, bytes([1, 128, 253, 0, 2]) + number.to_bytes(2))
 
     def check(self, owed, never):
+        if self.complaint:
+            raise self.complaint
         assert not owed - self.billed, f"acknowledged, but not billed: {sorted(owed - self.billed)}"
         assert not never & self.billed, "cancelled, but billed"
         for stream in {stream for stream, _ in self._files}:
@@ -91,7 +93,7 @@ class Billing:
             self.billed.add(charge)
 
     def _note_number(self, node, number):
-        if number and self.minds_numbers:
+        if number:
             assert (node, number) not in self._numbers, "a record's number was used twice"
             self._numbers.add((node, number))
 
@@ -99,6 +101,9 @@ class Billing:
 def take(records):
     """For `output.callback`. A billing system that hangs is cut off halfway."""
     for record in records:
-        Billing.current.take_values(record)
+        try:
+            Billing.current.take_values(record)
+        except AssertionError as error:  # The collector would take it for billing's own trouble.
+            Billing.current.complaint = error
         if Billing.current.is_hung:
             raise TimeoutError

@@ -23,6 +23,7 @@ from celltally.collector.operations.audit import audit
 from celltally.collector.outputs.forwarding import LedgerOutbox
 from celltally.collector.outputs.recovery import Recoverer
 from celltally.errors import StorageError
+from celltally.senders.ga_outbox import in_packets
 from celltally.settings import configuration
 from celltally.wire.cdr_file import Closure
 from celltally.wire.gtp_prime import Command
@@ -200,6 +201,8 @@ class Life:
             self._backups.clear()
 
     def migrate(self):
+        if in_packets(self._store):
+            return  # It would refuse.
         target = MigrationTarget(self._machine, _empty_store())
         while not self._try(lambda: move_to_postgres.migrate(self._store, target), restart=False):
             pass
@@ -238,6 +241,8 @@ class Life:
             is_done = True
         if self._chance.random() < 0.5:
             self._collect(share=0.7)
+        if self._billing.complaint:
+            raise self._billing.complaint
         if death := self._machine.death:
             self._say("   ", death)
             if death == "power":

@@ -13,12 +13,14 @@ class Unknown:
         self.until = 0  # When the last of them left.
         self.is_everything = False  # Not even the records are at hand.
         self.local_sequences: dict[bytes, int] = {}
+        self._types: set[int] = set()
         self._hashes: set[int] = set()  # Of each record, and of the first item of each list.
 
     def add(self, record_type: RecordType | None, record: bytes) -> None:
         self._hashes.add(hash(record))
         if record_type is None:
             return
+        self._types.add(record_type.number)
         node, number = numbering(record_type, record)
         if number:
             self.local_sequences[node] = max(self.local_sequences.get(node, 0), number)
@@ -31,7 +33,8 @@ class Unknown:
         """Whether an open record may be among them. Lists only grow, so they would begin alike."""
         firsts = _first_items(record_type, contents)
         if not firsts:  # It bills no volume, but a call's record bills by being there.
-            return not record_type.containers
+            is_among = self.is_everything or record_type.number in self._types
+            return is_among and not record_type.containers
         return self.is_everything or not self._hashes.isdisjoint(firsts)
 
 

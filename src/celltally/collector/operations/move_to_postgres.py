@@ -4,7 +4,9 @@ from collections import defaultdict
 
 from celltally.collector.ledger import books, meta
 from celltally.errors import StorageError, UsageError
+from celltally.senders.ga_outbox import in_packets
 from celltally.storage.database import Database, Row
+from celltally.text import counted
 
 _PAGE = 5000
 
@@ -18,6 +20,12 @@ def migrate(source: Database, target: Database) -> dict[str, int]:
     with target.transaction():
         if not is_done and books.is_used(target):
             raise UsageError(target.place, "it already holds a ledger", "give an empty database")
+        if not is_done and (left := in_packets(source)):  # On PostgreSQL nothing would send them.
+            cause = f"{counted(left, 'record')} went to a CGF that has not answered"
+            remedy = (
+                "run `celltally flush --set output.cgf=ADDRESS` once it is back, and then migrate"
+            )
+            raise UsageError(source.place, cause, remedy)
         with source.transaction():
             meta.put(source, "moved_to", meta.get(source, "moved_to") or target.place)
         if is_done:
