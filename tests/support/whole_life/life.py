@@ -21,6 +21,7 @@ from celltally.collector.ledger import deliveries, files, meta, quarantine
 from celltally.collector.operations import move_to_postgres
 from celltally.collector.operations.audit import audit
 from celltally.collector.outputs.forwarding import LedgerOutbox
+from celltally.collector.outputs.receipts import Receipts
 from celltally.collector.outputs.recovery import Recoverer
 from celltally.errors import StorageError
 from celltally.senders.ga_outbox import in_packets
@@ -127,7 +128,8 @@ class Life:
             out, copy = (self._data / top / file.stream / file.name for top in ("out", "archive"))
             is_last = file.sequence + 1 == files.next_sequence(self._store, file.stream)
             if not self._disk.exists(out) and not is_last:
-                files.mark_removed(self._store, [file])
+                files.mark_removed(self._store, [file], self._now)
+                Receipts(self._store, self._settings, self._disk).write()
                 self._disk.remove(copy)
 
     def jump_clock(self):

@@ -57,7 +57,7 @@ class GaIntake(Intake):
             [transfer] = self.read([item.raw], item.peer, item.time)
             if not taken.replay(transfer, item.time):
                 batch.mark_replayed(item)
-        taken.recall({r.source: (r.node, int.from_bytes(r.memo)) for r in records if r.memo})
+        taken.recall({r.source: (r.node, r.memo) for r in records})
 
     def cancel(self, batch: Batch, digest: bytes) -> None:
         packets_of(batch).decide([digest], Command.CANCEL)

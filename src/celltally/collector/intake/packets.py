@@ -57,15 +57,19 @@ class Packets:
             self._accept(transfer, received)
         return ""
 
-    def recall(self, packets: dict[bytes, tuple[str, int]]) -> None:
-        """Know again packets that have been billed: each one's sender and number, by digest."""
+    def recall(self, packets: dict[bytes, tuple[str, bytes]]) -> None:
+        """Know again packets that have been billed: each one's sender and memo, by digest.
+
+        The memo is the packet's sequence number, or empty if an older format stored the packet.
+        """
         numbers: dict[str, set[int]] = defaultdict(set)
-        for sender, number in packets.values():
-            numbers[sender].add(number)
+        for sender, memo in packets.values():
+            numbers[sender].add(int.from_bytes(memo, "big"))
         seen = self._seen(list(packets))
         self._load(numbers, seen)
-        for digest, (sender, number) in packets.items():
-            self._senders[sender].recall(number, digest, self._batch.now)
+        for digest, (sender, memo) in packets.items():
+            if memo:
+                self._senders[sender].recall(int.from_bytes(memo, "big"), digest, self._batch.now)
             if digest not in seen and digest not in self._new:
                 self._new.append(digest)
 

@@ -18,8 +18,9 @@ def recover(batch: Batch, sessions: Sessions, records: list[Departed], now: int)
     key_life = batch.settings.retention.duplicates
     for record in records:
         session = sessions.get(record.source)
-        if not record.memo:  # Its keys are not known.
-            sessions.raise_horizon(record.node, batch.now + _CLOCKS_APART)
+        if not record.memo:  # An older format made it, so its keys are not known.
+            if session and session.requests and record.part > session.parts:
+                sessions.close([record.source], lambda doubtful: doubtful.abandon(batch.now))
             continue
         after = session_memo.load(record.memo)
         has_ended = after.stopped or after.record_type is None

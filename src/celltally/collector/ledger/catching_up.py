@@ -61,6 +61,8 @@ class CatchingUp:
                     r for r in records if r.interface == name and r.identity not in self._waiting
                 ]
                 if new:
+                    if not all(record.memo for record in new):
+                        self._note_unknown(departure.time)
                     intake.recover(batch, new, self._report.time)
         with self._batch(departure.time) as batch:
             for record in records:
@@ -189,7 +191,9 @@ class CatchingUp:
             keys = intake.keys(record)
             for identity in self._by_source.get(record.source, set()) - self._offered:
                 other = self._waiting.get(identity)
-                if other and (not other.memo or keys & intake.keys(other.departed())):
+                if other and (
+                    not other.memo or not record.memo or keys & intake.keys(other.departed())
+                ):
                     self._doubtful.add(identity)
             ids = [self._kept.pop(key) for key in (_made_of(record), *keys) if key in self._kept]
             for item in quarantine.find(self._database, ids):

@@ -1,4 +1,4 @@
-"""Departures: each time that records leave the ledger, or something in it is given up.
+"""Departures: each time that records leave the ledger, or something in it is given up or removed.
 
 A departure is committed here and then written to a receipt outside the store, so that a store
 that has gone back in time can learn of it. Their numbers rise through the ledger's life. A store
@@ -67,6 +67,7 @@ class Departure(Struct, omit_defaults=True):
     to: str = ""  # The output, if they left in none.
     offered: list[tuple[Any, ...]] = []  # Whole waiting records, about to be handed to billing.
     given_up: list[GivenUp] = []
+    removed: list[tuple[Any, ...]] = []  # Files that retention is about to remove.
     pruned: Numbers | None = None  # It stands for itself and all before it.
     series: str = ""
     number: int = 0

@@ -160,9 +160,11 @@ def note_published(database: Database, file: File) -> None:
     database.run(sql, meta.owner(database), file.stream, file.sequence)
 
 
-def mark_removed(database: Database, removed: Iterable[File]) -> None:
+def mark_removed(database: Database, removed: list[File], now: int) -> None:
+    """Their receipt must be written before they go."""
     with database.transaction():
         note_removed(database, removed)
+        departures.add(database, Departure(now, removed=[*removed]))
 
 
 def note_removed(database: Database, removed: Iterable[File]) -> None:

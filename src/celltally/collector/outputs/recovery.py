@@ -165,6 +165,7 @@ class Recoverer:
                 files.add(database, file, Departure(file.time))
                 files.note_published(database, file)
                 files.note_removed(database, [file])
+        files.note_removed(database, map(File._make, departure.removed))
         if not departure.file:
             return
         file = File._make(departure.file)
@@ -196,7 +197,7 @@ class Recoverer:
         report.without_receipt.append(file.name)
 
     def _look_at_files(self, now: int) -> list[str]:
-        """What retention and delivery have done leaves no receipt. Returns the files in doubt."""
+        """Delivery leaves no receipt, nor did older retention. Returns the files in doubt."""
         database, settings = self._database, self._ledger.settings
         for file in files.ready(database):
             staged: list[Path] = [settings.data / path for path in (file.staged, file.staged_copy)]

@@ -5,6 +5,7 @@ import logging
 from celltally.collector.ledger import deliveries, files
 from celltally.collector.ledger.files import File
 from celltally.collector.outputs.folders import Folders
+from celltally.collector.outputs.receipts import Receipts
 from celltally.errors import StorageError
 from celltally.settings import Settings, wording
 from celltally.storage.database import Database
@@ -26,7 +27,8 @@ def remove_delivered(database: Database, settings: Settings, now: int) -> bool:
                 done.append(file)
         # Marked first: a copy left over by a crash is harmless, and a missing one is an alarm.
         if done:
-            files.mark_removed(database, done)
+            files.mark_removed(database, done, now)
+            Receipts(database, settings).write()
         for file in done:
             for top in Folders.of(settings.data):
                 (top / file.stream / file.name).unlink(missing_ok=True)
