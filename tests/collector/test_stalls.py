@@ -88,6 +88,17 @@ def test_retention_says_what_it_removes(offline, caplog):
     assert f"removed 1 delivered file older than 30 seconds: {path.name}" in caplog.text
 
 
+def test_a_file_made_while_the_clock_was_ahead_is_not_kept_for_a_year(offline):
+    ledger = offline("retention.archive=1d")
+    for number, step in enumerate([YEAR, -YEAR]):
+        ledger.now += step
+        ledger.ga(ga.transfer(number, ga.record(number)))
+        ledger.publish(Closure.MANUAL)[0].unlink()
+    for age, kept in [(86400, 2), (86401, 0)]:
+        retention.remove_delivered(ledger.database, ledger.settings, ledger.now + age)
+        assert len(list((ledger.settings.data / "archive").iterdir())) == kept
+
+
 def test_a_leap_of_the_clock_is_believed_only_if_it_lasts():
     wall, steady = 1000, 0
     clock = ClockWatch(lambda: wall, lambda: steady)

@@ -109,8 +109,7 @@ def _trace(ledger: Ledger, query: Query) -> object:
         raise UsageError(
             "trace", "it needs one thing to look for", f"give one of {', '.join(KEYS)}"
         )
-    since = int(time.time()) - ledger.settings.retention.trace
-    return trace.trace(ledger, Subject.of(keys[0], query[keys[0]]), since)
+    return trace.trace(ledger, Subject.of(keys[0], query[keys[0]]))
 
 
 def _records(ledger: Ledger, query: Query) -> object:

@@ -44,9 +44,11 @@ def reached(database: Database, file: File) -> set[str]:
     return {destination for (destination,) in rows}
 
 
-def older_than(database: Database, time: int) -> list[File]:
+def older_than(database: Database, time: int, now: int = 1 << 62) -> list[File]:
+    """A file dated after `now`, by a clock that was wrong, is as old as any made after it."""
     sql = (
-        f"SELECT {files.FILE_COLUMNS} FROM files"
-        " WHERE owner = ? AND published = 1 AND removed = 0 AND time < ? ORDER BY id"
+        f"SELECT {files.FILE_COLUMNS} FROM files WHERE owner = ? AND published = 1 AND removed = 0"
+        " AND (time < ? OR time > ? AND id < (SELECT max(id) FROM files WHERE time < ?)) ORDER BY id"
     )
-    return [File._make(row) for row in database.run(sql, meta.owner(database), time)]
+    rows = database.run(sql, meta.owner(database), time, now, time)
+    return [File._make(row) for row in rows]

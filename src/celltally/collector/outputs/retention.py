@@ -22,7 +22,7 @@ def remove_delivered(database: Database, settings: Settings, now: int) -> bool:
         return False
     done: list[File] = []
     try:
-        for file in deliveries.older_than(database, now - settings.retention.archive):
+        for file in deliveries.older_than(database, now - settings.retention.archive, now):
             if len(done) < _STEP and _is_delivered(database, settings, file):
                 done.append(file)
         # Marked first: a copy left over by a crash is harmless, and a missing one is an alarm.
