@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from celltally.charging.rf.monitoring_events import NO_PAYER
+from celltally.charging.cdf.payers import NO_PAYER
 from celltally.errors import DataError
 from celltally.monitoring import Cause, Configuration, Failure, Location, NotApplicable
 from celltally.monitoring.events import Report

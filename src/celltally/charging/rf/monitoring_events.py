@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from typing import Final
 
+from celltally.charging.cdf import payers
 from celltally.charging.cdf.draft import MAX_DRAFT_SIZE, size_of
 from celltally.errors import Malformed, Refusal
 from celltally.records import operator_extensions
@@ -26,9 +27,6 @@ from celltally.wire.monitoring_avps import RECORD_EXTENSION
 CONFIGURATION: Final = 0  # Monitoring-Event-Functionality
 REPORT: Final = 1
 
-NO_PAYER: Final = "a Monitoring Event has no payer: neither a chargeable party nor a monitored user"
-
-_PAYERS: Final = ("chargeablePartyIdentifier", "monitoredUser")
 _OF_THE_REQUEST: Final[list[Avp]] = [
     avps.SCEF_REFERENCE_ID,
     avps.SCEF_ID,
@@ -147,8 +145,8 @@ def _add_extensions(
 
 def _check_event(structure: Structure, contents: dict[int, bytes], binder: Binder) -> None:
     """Warn of what is amiss in one configuration or report."""
-    if not any(contents.get(structure.by_name[name].tag) for name in _PAYERS):
-        binder.warnings.append(NO_PAYER)
+    if payers.is_missing(structure, contents):
+        binder.warnings.append(payers.NO_PAYER)
     _check_applicability(structure, contents, binder)
 
 
