@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from random import Random
+from unittest import mock
 
 from celltally.charging.ga.sending import GaSending
 from celltally.collector.core import Collector, Parcel
@@ -233,7 +234,7 @@ class Life:
         self._collect(share=1)
         self.counts["charges lost, as allowed"] += len(self._owed - owed - self._billing.billed)
         self._store, self._owed = store, owed & self._owed
-        self._start(restored)
+        self._start(restored, is_back=True)
 
     def _try(self, step, restart=True):
         """Whether a step got to its end. If the machine died in it, it is started again."""
@@ -254,7 +255,7 @@ class Life:
                 self._start()
         return is_done
 
-    def _start(self, restored=False):
+    def _start(self, restored=False, is_back=False):
         if self._machine.death:
             raise OSError
         self._settings = _settings(f"data={self._data}", OUTPUTS[self._output], *self._choices)
@@ -269,9 +270,7 @@ class Life:
             pass
         self._machine.risk = risk
         self._collector, self._sending = Collector(ledger, self._disk), None
-        for (report,) in self._store.run(
-            "SELECT report FROM recoveries ORDER BY number DESC LIMIT 1"
-        ):
+        for (report,) in self._store.run("SELECT report FROM recoveries") if is_back else []:
             self._say("   ", report)
             if '"without_receipt":[]' not in report or '"is_incomplete":true' in report:
                 self._network.old_packets.clear()  # It has said that it would not know them.
@@ -395,9 +394,11 @@ def live_until(faults, first_seed=1):
 
 def _live_in(data, seed, say):
     (data / "feed.jsonl").unlink(missing_ok=True)
+    names = Random(seed)
     try:
-        life = Life(seed, data, say)
-        life.play()
+        with mock.patch("secrets.token_hex", lambda size: names.randbytes(size).hex()):
+            life = Life(seed, data, say)
+            life.play()
     except Exception as error:
         error.add_note(f"seed {seed}")
         raise

@@ -46,10 +46,16 @@ class CatchingUp:
         self._offered: set[bytes] = set()  # Billing may have these, under their ids.
         self._unknown: Unknown | None = None
         self._kept = {self._key_of(item): item.id for item in quarantine.kept(self._database)}
+        self._is_after_unknown = False
         self._take_waiting()
+        last = departures.last_offered(self._database)
+        self._offered |= {one for one, whole in self._waiting.items() if whole.id <= last}
 
     def apply(self, departure: Departure) -> None:
         """Learn of one departure. They must come in their order."""
+        if self._is_after_unknown:  # In case the clock was behind at that time.
+            self._note_unknown(departure.time)
+            self._is_after_unknown = False
         offered = [Whole._make(row) for row in departure.offered]
         records = departure.records + [whole.departed() for whole in offered]
         self._report.records += len(departure.records)
@@ -74,6 +80,15 @@ class CatchingUp:
                 self._give_up(batch, given_up)
             if not departure.file or not files.find(self._database, File._make(departure.file)):
                 self._book_filed(batch, departure.amounts, in_file=bool(departure.file))
+        self._offered &= self._waiting.keys()
+        if (
+            departure.records
+        ):  # An offer that later records have passed was given up for some reason.
+            passed = {
+                one for one in self._offered if self._waiting[one].id < departure.records[0].id
+            }
+            self._offered -= passed
+            self._doubtful |= passed
         if departure.pruned:
             self._use_pruned(departure.pruned, departure.time)
 
@@ -101,13 +116,14 @@ class CatchingUp:
     def note_gap(self, until: int) -> None:
         """Anything may have left up to this time."""
         self._note_unknown(until).is_everything = self._report.is_incomplete = True
+        self._offered.clear()
 
     def finish(self) -> None:
         """Put the doubts into quarantine, and the rest back to wait."""
         now, database = self._report.time, self._database
         if unknown := self._unknown:
             self._use_numbers(unknown.local_sequences.items())
-            sure = set() if unknown.is_everything else set(self._waiting)
+            sure = self._offered if unknown.is_everything else set(self._waiting)
             with self._batch(now) as batch:
                 items = [
                     i for i in quarantine.kept(database) if i.kind not in quarantine.MAY_BE_BILLED
@@ -148,9 +164,9 @@ class CatchingUp:
         """A feed that was cut off must go on with the very records that it had in hand."""
         offered = [whole.id for one, whole in self._waiting.items() if one in self._offered]
         if offered:
-            earlier, last = departures.last_offered(self._database), max(offered)
+            last = max(offered)
             for identity, whole in self._waiting.items():
-                if earlier < whole.id <= last and identity not in self._offered:
+                if whole.id <= last and identity not in self._offered:
                     self._displaced.add(identity)
 
     @contextmanager
@@ -240,7 +256,8 @@ class CatchingUp:
 
     def _note_unknown(self, until: int) -> Unknown:
         self._unknown = self._unknown or Unknown()
-        self._unknown.until = max(self._unknown.until, until)
+        self._unknown.until = max(self._unknown.until, min(until, self._report.time))
+        self._is_after_unknown = True
         return self._unknown
 
 

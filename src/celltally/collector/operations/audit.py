@@ -18,6 +18,7 @@ from celltally.collector.ledger import (
     meta,
     quarantine,
     recoveries,
+    unbilled,
     waiting_records,
 )
 from celltally.collector.ledger.balance import AccountName, Balance
@@ -103,6 +104,7 @@ class _Audit:
             history = recoveries.all_of(database)
             elsewhere = json.loads(meta.get(database, "filed_elsewhere") or "null")
             unanswered = in_packets(database)
+            ungranted = unbilled.total(database)
         self._note_held()
         self._check_sums(balances, days)
         for entry in listed:
@@ -118,6 +120,8 @@ class _Audit:
         if unanswered:
             detail = f"{counted(unanswered, 'record')} sent, and not yet acknowledged by a CGF"
             self._findings.add(False, "unacknowledged", "output.cgf", detail)
+        if ungranted.requests:
+            self._findings.add(False, "granted-unbilled", "gy", str(ungranted))
         if self._look_alikes:
             detail = "some of its records are the same, octet for octet, as others"
             more = f", as in {counted(len(self._look_alikes) - 1, 'later file')}"

@@ -195,7 +195,8 @@ class Receipts:
                 if departure.file:
                     last_files[File._make(departure.file).stream] = departure.file
         last = names[count - 1]
-        summary = Departure(last.time, series=last.series, number=last.last)
+        latest = max(name.time for name in names[:count] if name.time < before)
+        summary = Departure(latest, series=last.series, number=last.last)
         summary.pruned = Numbers(last_id, numbers, last_files)
         self._put(0, [msgpack.encode(summary)], {})
         self._remove(names[:count])
