@@ -7,7 +7,7 @@ from enum import Enum, auto
 from itertools import zip_longest
 from typing import Final
 
-from celltally.charging.cdf import causes, ims, mobility, online
+from celltally.charging.cdf import causes, ims, mobility, online, payers
 from celltally.charging.cdf.charge import (
     EVENT,
     INTERIM,
@@ -383,6 +383,8 @@ class Session:
         draft = self._draft(record_type, contents)
         draft.requests = self.requests
         self._shed(draft)
+        if payers.is_missing(record_type.structure, contents):
+            draft.warnings.append(payers.NO_PAYER)
         for field in record_type.required:
             if field.tag not in contents:
                 contents[field.tag] = field.type.blank()
