@@ -1,6 +1,9 @@
 """CDR files in each framing, put together by hand from TS 32.297 and X.690."""
 
+import io
 import struct
+import tarfile
+import zipfile
 
 from celltally.records import values
 
@@ -66,3 +69,18 @@ def call_event_file(records, wrap=tlv):
     stamp = tlv("80", bytes.fromhex("2601020304052b0000"))
     trailer = wrap("a2", stamp + tlv("84", len(records).to_bytes(2)))
     return wrap("30", wrap("a0", stamp) + wrap("a1", b"".join(records)) + trailer + wrap("a3", b""))
+
+
+def tar(members):
+    with tarfile.open(fileobj=(out := io.BytesIO()), mode="w") as archive:
+        for name, content in members.items():
+            (info := tarfile.TarInfo(name)).size = len(content)
+            archive.addfile(info, io.BytesIO(content))
+    return out.getvalue()
+
+
+def zipped(members):
+    with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return out.getvalue()

@@ -1,8 +1,10 @@
 """Well-formed inputs for each fuzz target to start from."""
 
+import bz2
 import gzip
 import io
 import json
+import lzma
 from random import Random
 
 from celltally.collector.outputs.open_files import OpenFile
@@ -17,7 +19,9 @@ from celltally.wire.release import OWN_RELEASE
 from celltally.wire.s1ap_container import Endpoint, Erab, Message
 from support import ga, generated, packets
 from support import requests as rf
+from support.cdr_files import tar, zipped
 from support.fuzz_targets import OID
+from support.schemas import EVERY_FORM, SLOPPY
 
 IMSI, SGW, UE = rf.IMSI, "192.0.2.1", "10.0.0.1"
 RULE = "permit out 6 from 198.51.100.0/24 80,8000-8080 to 2001:db8::/32"
@@ -32,6 +36,11 @@ def seeds():
     return {
         "ber-record": encoded,
         "cdr-file": [*_files([*Traffic(2, seed=1).records()]), *encoded, *captures[:2]],
+        "archive": _archives(encoded[0]),
+        "asn1-schema": [
+            SLOPPY.encode() + bytes.fromhex("00bf2811830100840101a709300780016481020001"),
+            EVERY_FORM.format(tagging="EXPLICIT").encode() + bytes.fromhex("00a0073105a703020107"),
+        ],
         "json-lines": [json.dumps(record).encode() for record in records],
         "diameter-peer": [*sessions, rf.capabilities(), rf.base(280), rf.base(282)],
         "diameter-batch": sessions,
@@ -56,6 +65,12 @@ def _files(records):
     indefinite = b"\x30\x80" + bare + b"\0\0"
     packed = [gzip.compress(file, mtime=0), bare.hex(" ").encode()]
     return [file, file * 2, file[54:], bare, indefinite, *packed]
+
+
+def _archives(record):
+    members = {"a": record, "b.gz": gzip.compress(record, mtime=0)}
+    packed = [bz2.compress(record), lzma.compress(tar(members))]
+    return [tar(members).rstrip(b"\0") + bytes(1536), zipped(members), *packed]
 
 
 def _sessions():

@@ -13,8 +13,9 @@ from celltally.charging.rf.peer import Peer
 from celltally.charging.rf.request import Request
 from celltally.collector.core import Parcel
 from celltally.errors import CelltallyError, Malformed
-from celltally.records import values
+from celltally.records import catalogue, values
 from celltally.settings import Settings, configuration
+from celltally.toolbox import schemas
 from celltally.toolbox.files import framing, writing
 from celltally.toolbox.files.reading import Reader
 from celltally.toolbox.meter.metering import Meter
@@ -100,6 +101,25 @@ def ber_record(data):
 def cdr_file(data):
     with _saved(data) as path, ours():
         list(Verification(Reader([str(path)], lambda _: None), True).findings())
+
+
+@target
+def archive(data):
+    for scan in framing.scans(
+        "x", io.BytesIO(data).read, lambda _: None, framing.Manner(None, True)
+    ):
+        list(scan)
+
+
+@target
+def asn1_schema(data):
+    """Text up to a zero octet, and then a record to read by it."""
+    text, _, record = data.partition(b"\0")
+    with ours():
+        schema = schemas.from_texts("x", {"x": text.decode(errors="replace")}, None, [])
+        with catalogue.using(schema):
+            cdr_file(record)
+        values.encode(json.loads(json.dumps(values.decode(record, None, schema))), schema)
 
 
 @target
