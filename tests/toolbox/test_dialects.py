@@ -97,7 +97,7 @@ def test_common_vendor_forms(tmp_path):
         "vlr-Number" not in record
         and {"path": "[110]", "ber": "bf6e03810100"} in record["_unknown"]
     )
-    assert record["duration"] == 151
+    assert invoke("usage", CASES / "as-record-vendor-110-bare.ber").cells("seconds") == [(151,)]
     container = values.encode(sgw()).partition(b"\xac\x17\x30\x15")[2][:0x15]
     ones = tlv("bf4e", b"\x80\x01\x54" + tlv("ac", container) + tlv("9f23", b"\x05"))
     record = values.decode(ones)
@@ -107,7 +107,7 @@ def test_common_vendor_forms(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
-    "name", [p.name for p in sorted(CASES.iterdir()) if "staros" not in p.name]
+    "name", [p.name for p in sorted(CASES.iterdir()) if not p.name.startswith(("staros", "as-"))]
 )
 def test_each_case_is_encoded_as_it_was(name, tmp_path):
     celltally.write(tmp_path / "f", celltally.read(CASES / name), framing="ber")

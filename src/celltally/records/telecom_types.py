@@ -140,13 +140,13 @@ class Msisdn(Type):
 
     def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
         kind = data[start] if end - start > 1 else 0
-        if kind != _INTERNATIONAL or end - start > 9:
-            keep_as_written(kept)
         has_kind = kind in (0x80, 0x81, 0x90, _INTERNATIONAL) or kind > 0x9F
         if has_kind and end - start == 6 and data[start + 1] & 0x0F == 0:
             # No country code begins with 0, so this is 1 800 or the like.
             digits = data[start:end].translate(_SWAP_NIBBLES).hex()
             has_kind = not _NORTH_AMERICAN_00.fullmatch(digits)
+        if kind != _INTERNATIONAL or not has_kind or end - start > 9:
+            keep_as_written(kept)
         return read_tbcd(data[start + int(has_kind) : end])
 
     def encode(self, value: object) -> bytes:

@@ -14,6 +14,7 @@ MAX_RECORD_READ: Final = 1 << 20  # Of one record. A longer length is taken for 
 NOT_A_RECORD: Final = "what stands here is not a record"
 
 _MAX_KINDS: Final = 1024
+_TEXT: Final = re.compile(rb"[ -~]{8}")
 _SEQUENCE_TAG: Final = ber.UNIVERSAL + 16
 _LONGEST_START: Final = 16
 _START: Final = re.compile(  # A constructed tag, a length, and the context tag of a member.
@@ -106,6 +107,8 @@ class Recogniser:
 
     def is_wrapper(self, data: bytes, at: int) -> bool:
         """Whether the SEQUENCE here holds a file's records, and is not itself one."""
+        if is_text(data, at):
+            return False
         try:
             self.walk(data, at, len(data))
             if self.number >= 0:
@@ -114,7 +117,7 @@ class Recogniser:
             members = ber.split(data[start:end])
             tags = [ber.header(member, 0, len(member))[0] for member in members]
         except Malformed:
-            return not data[at : at + 8].isalnum()
+            return True
         if tags[:2] == [0, 1] and max(tags) <= 3 and _is_list(members[1]):
             return True  # A CallEventDataFile.
         if members and members[0][0] == 0xBF and _SEQUENCE_TAG not in self.known:
@@ -229,6 +232,11 @@ class Recogniser:
     def _kind(self) -> int:
         is_nested = self.number < 0 and self.first_member & ber.CONSTRUCTED != 0
         return self.tag << 32 | (self.number - int(is_nested)) & 0xFFFFFFFF
+
+
+def is_text(data: bytes, at: int) -> bool:
+    """Whether words stand here. Digits and small letters would pass for constructed tags."""
+    return _TEXT.match(data, at) is not None
 
 
 def _is_list(element: bytes) -> bool:

@@ -11,7 +11,7 @@ from celltally.errors import Malformed
 from celltally.records.layouts import Schema
 from celltally.text import counted
 from celltally.toolbox.files import filler
-from celltally.toolbox.files.record_start import MAX_RECORD_READ, NOT_A_RECORD, Recogniser
+from celltally.toolbox.files.record_start import MAX_RECORD_READ, NOT_A_RECORD, Recogniser, is_text
 from celltally.wire import ber, cdr_file
 from celltally.wire.cdr_file import FileHeader
 from celltally.wire.release import Release
@@ -288,10 +288,17 @@ class Scanner:
             return False
         if self._is_cdrs or self._is_forced:
             return True
+        if is_text(self._window, self._at):
+            return False
         following = self._window[end : end + 1]
         if following in b"\x00\xff\r\n":
             return True
-        return following[0] >> 5 == 5 or (is_foreign and following[0] & ber.CONSTRUCTED != 0)
+        if following[0] >> 5 == 5 or (is_foreign and following[0] & ber.CONSTRUCTED != 0):
+            return True
+        at = self._at
+        is_followed = recogniser.find_near(self._window, at, at + 1, filler.MAX_SEPARATOR)[0] == at
+        recogniser.walk(self._window, at, len(self._window))  # So that it learns this one.
+        return is_followed
 
     def _has_eaten_separator(self, end: int) -> bool:
         data = self._window

@@ -37,7 +37,7 @@ _VALUE = re.compile(r"""\s*(?:(-?[0-9]{1,30})|[{"'a-z]|TRUE\b|FALSE\b)""")
 _NO_TYPE = re.compile(r"\s*(?:CLASS|BEGIN|TYPE-IDENTIFIER)\b")
 _LIST_KIND = re.compile(r"\b(SEQUENCE|SET|CHOICE|ENUMERATED|INTEGER|BIT\s+STRING)\s*\Z")
 _NUMBER = re.compile(r"\(\s*(-?[0-9]{1,30})\s*\)")
-_MEMBER_START = re.compile(r"(?<![\w-])(?=[a-z][\w-]*\s*\[[0-9])|\n")
+_MEMBER_START = r"(?<![\w-])(?=[a-z][\w-]*\s*\[[0-9])"
 
 
 @dataclass(eq=False)
@@ -209,7 +209,9 @@ class _Mender:
             return []
         if piece.strip() == "..." or _parsed(frame.format(piece)):
             return [piece]
-        parts = [piece] if "{" in piece else _MEMBER_START.split(piece)
+        head, brace, rest = piece.partition("{")
+        parts = re.split(_MEMBER_START if brace else _MEMBER_START + "|\n", head)
+        parts[-1] += brace + rest
         members = []
         for part in filter(None, map(str.strip, parts)):
             is_member = "[" in part or "(" in part or "{" in part
