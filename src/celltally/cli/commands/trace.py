@@ -41,7 +41,12 @@ _TIMES = ("received", "time", "end", "since", "until")  # How the names of times
 @click.option(
     "--zone", metavar="ZONE", help="For all times: Europe/Paris, or +01:00.  [default: UTC]"
 )
-@click.option("--last", metavar="TIME", help="Only what was received or filed lately, such as 2h.")
+@click.option(
+    "--last",
+    metavar="TIME",
+    help="How far back to look for requests, such as 2h. If it is given, files that were closed "
+    "earlier are left out too.  [default: retention.trace]",
+)
 @click.option("--format", type=click.Choice(["table", "json"]), default="table", show_default=True)
 def trace(
     ledger: Ledger,
