@@ -56,6 +56,7 @@ _LENGTH = 120  # Steps.
 _RISKS = (0, 0.1, 0.25, 0.4, 0.4)  # Of a fault at each durable step. Each step has one of them.
 _REPEATED = ("publish", "flush", "backup")  # After a fault, as the collector or the operator would.
 _TRIES = 16
+_MOST_FAILURES = 20
 _RISK_AT_START = 0.1
 
 
@@ -233,6 +234,9 @@ class Life:
         self._settle_ga(forget=False)
         self._collect(share=1)
         self.counts["charges lost, as allowed"] += len(self._owed - owed - self._billing.billed)
+        for request in self._network.requests:
+            if len(charges := charges_in(request)) > 1:  # If a part has left, the rest is lost.
+                self._network.sent -= charges
         self._store, self._owed = store, owed & self._owed
         self._start(restored, is_back=True)
 
@@ -384,11 +388,18 @@ def live(seed, say=lambda *_: None):
         return _live_in(Path(folder), seed, say)
 
 
-def live_until(faults, first_seed=1):
+def live_until(faults, first_seed=1, report=None):
+    """With `report`, a life that fails is handed to it, and the others go on."""
     counts = Counter()
     with tempfile.TemporaryDirectory() as folder:
-        while counts["faults"] < faults:
-            counts += _live_in(Path(folder), first_seed + counts["lives"], lambda *_: None)
+        while counts["faults"] < faults and counts["FAILED lives"] < _MOST_FAILURES:
+            try:
+                counts += _live_in(Path(folder), first_seed + counts["lives"], lambda *_: None)
+            except Exception as error:
+                if report is None:
+                    raise
+                report(*error.__notes__, repr(error))
+                counts.update(["lives", "FAILED lives"])
     return counts
 
 
