@@ -72,7 +72,8 @@ def decode(record: bytes, release: Release | None = None, schema: Schema | None 
     if standard is not None and (schema is None or schema.shows(standard)):
         values = {"_type": standard.name}
         standard.structure.read_into(values, record, start, end, kept)
-        if not kept or not _is_misfit(standard.structure, values, kept):
+        is_call = standard.number < _FIRST_PACKET_NUMBER
+        if not kept or not _is_misfit(standard.structure, values, kept, is_call):
             if tag != standard.tag or standard is gprs.EGSN_RELEASE_6:
                 values["_tag"] = f"[{ber.tag_name(tag)}]"
             if kept:
@@ -115,7 +116,7 @@ def _by_layout(record: bytes, layouts: list[Layout]) -> Values | None:
     for layout in layouts:
         kept: list[Kept] = []
         values = layout.read(record, kept)
-        if kept and _is_misfit(layout.structure, values, kept):
+        if kept and _is_misfit(layout.structure, values, kept, False):
             continue
         cost = 0
         if len(layouts) > 1:
@@ -127,11 +128,12 @@ def _by_layout(record: bytes, layouts: list[Layout]) -> Values | None:
     return best
 
 
-def _is_misfit(structure: Structure, values: Values, kept: list[Kept]) -> bool:
+def _is_misfit(structure: Structure, values: Values, kept: list[Kept], is_call: bool) -> bool:
     """Whether the record is laid out in another way than its table says.
 
     Then even the fields that do fit may be others than they seem. A sound record can have a bad
     field or two. One with shifted tags has more, or lacks what its bad fields should have been.
+    Switches' call records differ the most, so of those less is asked.
     """
     bad: list[Kept] = []
     for item in kept:
@@ -142,6 +144,8 @@ def _is_misfit(structure: Structure, values: Values, kept: list[Kept]) -> bool:
     if len(bad) >= 3 and 5 * len(bad) >= len(values):
         return True
     missing = [f for f in structure.fields if f.traits & REQUIRED and f.name not in values]
+    if is_call and len(values) > 4 and len(bad) + bool(missing) >= 2:
+        return True
     if len(bad) >= 2 and missing and 2 * len(missing) < len(values) < 10 * len(bad):
         return True
     for item in bad:
