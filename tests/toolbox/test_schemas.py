@@ -13,6 +13,7 @@ import celltally
 from celltally.records import values
 from celltally.toolbox import schemas
 from celltally.toolbox.files import framing
+from celltally.toolbox.summary import summarise
 from support.cdr_files import encoded, sgw, tlv
 from support.checkers import CORPUS, needs_corpus
 from support.dumps import FILES, agreements
@@ -89,6 +90,18 @@ def test_huaweis_files_by_its_schema_agree_with_its_dumps(name):
 
 def _found(path):
     return framing.records(path.name, path.read_bytes())
+
+
+@needs_corpus
+@pytest.mark.parametrize(
+    ("name", "schema"), [("pgw-r9", "3gpp-asn1"), ("sgsn-r7", "huawei-sgsn.asn")]
+)
+def test_a_schema_shows_the_standards_fields_as_the_tables_do(name, schema):
+    for found in _found(CORPUS / f"cdr/huawei-{name}.dat"):
+        ours, standard = (values.decode(found.record, None, s) for s in (vendors(schema), None))
+        assert summarise(ours) == summarise(standard)
+        addresses = [field for field in standard if field.endswith("Address")]
+        assert addresses and all(ours[field] == standard[field] for field in addresses)
 
 
 @needs_corpus

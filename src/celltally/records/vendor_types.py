@@ -107,13 +107,15 @@ class SparseBits(Bits):
     def __init__(self, names: dict[int, str], size: int) -> None:
         size = max([size, *[bit + 1 for bit in names]])
         super().__init__(" ".join([names.get(bit, str(bit)) for bit in range(size)]))
+        self._unnamed: dict[object, object] = {str(n): n for n in range(size) if n not in names}
 
     def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
         bits = super().read(data, start, end, kept)
         assert isinstance(bits, list)
-        if end - start > 512 or self.encode(bits) != data[start:end]:
+        count, size = 8 * (end - start - 1) - data[start], len(self.names)
+        if count < size or (count > size and not data[end - 1] >> data[start] & 1):
             keep_as_written(kept)
-        return [int(bit) if str(bit).isdigit() else bit for bit in bits]
+        return [self._unnamed.get(bit, bit) for bit in bits] if self._unnamed else bits
 
 
 class Open(Type):

@@ -74,6 +74,8 @@ def choice(names: list[str], own: Structure) -> Type:
     """An address in place of the standard's choice of its forms."""
     if any(re.fullmatch(_ADDRESSES, squeezed(name)) for name in names):
         first = own.by_tag.get(0)
+        while first and first.is_bare_choice and isinstance(first.type, Structure):
+            first = first.type.by_tag.get(0)
         if first and not first.inner and not first.type.constructed and max(own.tags) <= 4:
             return telecom_types.IP_ADDRESS
     first = own.by_tag.get(0)
