@@ -10,7 +10,7 @@ import asn1tools
 import pytest
 
 import celltally
-from celltally.records import values
+from celltally.records import catalogue, values, vantages
 from celltally.toolbox import schemas
 from celltally.toolbox.files import framing
 from celltally.toolbox.summary import summarise
@@ -185,6 +185,13 @@ def test_a_schema_of_private_fields_adds_them_to_the_standard(top):
     expected = sgw(plan="gold")
     expected["listOfTrafficVolumes"][0]["zone"] = 7
     assert values.decode(values.encode(sgw(_unknown=private)), None, schema) == expected
+
+
+def test_a_vendors_name_for_a_standard_record_is_billed_as_that():
+    schema = made("""Cdr ::= CHOICE { leaving [4] SET {
+        recordType [0] INTEGER, callingNumber [1] CallingNumber, calledNumber [2] CalledNumber } }""")
+    with catalogue.using(schema):
+        assert vantages.of("leaving") == vantages.of("outGatewayRecord")
 
 
 def test_a_schemas_file_type_is_opened_and_closed_again(tmp_path):

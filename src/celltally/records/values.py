@@ -139,12 +139,12 @@ def _is_misfit(structure: Structure, values: Values, kept: list[Kept], is_call: 
     for item in kept:
         if item.reason and "." not in item.path and not item.reason.endswith(TWICE):
             bad.append(item)
-    if not bad:
+    if not bad or len(values) < (5 if is_call else 8):  # Too few to show a layout.
         return False
     if len(bad) >= 3 and 5 * len(bad) >= len(values):
         return True
     missing = [f for f in structure.fields if f.traits & REQUIRED and f.name not in values]
-    if is_call and len(values) > 4 and len(bad) + bool(missing) >= 2:
+    if is_call and len(bad) + bool(missing) >= 2:
         return True
     if len(bad) >= 2 and missing and 2 * len(missing) < len(values) < 10 * len(bad):
         return True

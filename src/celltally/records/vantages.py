@@ -5,6 +5,9 @@ A type that is not listed describes use of its own, and is always billed.
 
 from typing import NamedTuple
 
+from celltally.records import catalogue
+from celltally.records.layouts import Layout
+
 # For each family, the best view of a subscriber's use first. Types on one line never overlap.
 _FAMILIES = {
     "packet": [
@@ -16,7 +19,10 @@ _FAMILIES = {
     "multicast": [
         "sUBBMSCRecord", "sgsnMBMSRecord", "ggsnMBMSRecord", "cONTENTBMSCRecord", "gwMBMSRecord",
     ],
-    "sms": ["moSMSRecord mtSMSRecord sgsnSMORecord sgsnSMTRecord", "moSMSIWRecord mtSMSGWRecord"],
+    "sms": [
+        "moSMSRecord mtSMSRecord sgsnSMORecord sgsnSMTRecord mSOriginatingSMSinMSC mSTerminatingSMSinMSC",
+        "moSMSIWRecord mtSMSGWRecord mSOriginatingSMSinSMS-IWMSC mSTerminatingSMSinSMS-GMSC",
+    ],
     "ims": [
         "mMTelRecord", "aSRecord", "sCSCFRecord", "eCSCFRecord", "pCSCFRecord", "aTCFRecord",
         "iBCFRecord", "mGCFRecord", "mRFCRecord", "tRFRecord", "tFRecord", "bGCFRecord", "iCSCFRecord",
@@ -27,9 +33,10 @@ _NEVER_BILLED = {
     *("eNBRecord", "roamingRecord", "incGatewayRecord", "outGatewayRecord", "transitRecord"),
     *("commonEquipRecord", "termCAMELRecord", "mSCsRVCCRecord", "mMTRFRecord"),
     *("transit", "transitINOutgoingCall", "roamingCallForwarding"),  # Ericsson's.
+    *("roamRecord", "termCAMELIntRecord"),  # ZTE's.
 }
 _INCOMING = {"mtCallRecord", "mtSMSRecord", "sgsnSMTRecord", "mtSMSGWRecord"}
-_INCOMING |= {"mSTerminating", "mSTerminatingSMSinMSC"}
+_INCOMING |= {"mSTerminating", "mSTerminatingSMSinMSC", "mSTerminatingSMSinSMS-GMSC"}
 
 
 class Vantage(NamedTuple):
@@ -41,6 +48,9 @@ class Vantage(NamedTuple):
 
 
 def of(record_type: str) -> Vantage:
+    table = catalogue.by_name().get(record_type)
+    if isinstance(table, Layout) and table.number >= 0:  # A vendor's name for a standard record.
+        record_type = catalogue.BY_NUMBER[table.number].name
     is_incoming = record_type in _INCOMING
     for family, lines in _FAMILIES.items():
         for rank, names in enumerate(lines):

@@ -16,9 +16,12 @@ from celltally.wire.release import OWN_RELEASE
 
 _ELEVEN_DIGITS = rb"[\x81\x91].{4}[\xf0-\xf9]"
 _DOUBTFUL = re.compile(rb"(?:%b|[\x80\x90].{3,6})" % _ELEVEN_DIGITS, re.DOTALL)
-_IN_RECORD = re.compile(  # A primitive field with such content. This only spares the search.
-    rb"[\x81-\x9e](?:\x06%b|[\x04-\x07][\x80\x90])" % _ELEVEN_DIGITS, re.DOTALL
-)
+# A primitive field with such content. Each begins with a fixed octet, which makes its search quick.
+_IN_RECORD = [
+    re.compile(rb"\x06(?<=[\x81-\x9e].)" + _ELEVEN_DIGITS, re.DOTALL),
+    re.compile(rb"\x80(?<=[\x81-\x9e][\x05-\x07].)", re.DOTALL),
+    re.compile(rb"\x90(?<=[\x81-\x9e][\x05-\x07].)", re.DOTALL),
+]
 _NORTH_AMERICAN = re.compile("1[2-9][0-9]{2}[2-9][0-9]{6}")
 # Countries whose numbers can have nine digits with their code, as 19 and nine more would.
 _SMALL_COUNTRY = re.compile("19(?:29[0789]|376|50[0789]|67[2-9]|68|69[0-2])")
@@ -34,7 +37,8 @@ class BareNumbers:
 
     def settle(self, batch: list[Found]) -> None:
         """Give each record the `numbers` that its type would misread."""
-        if not _IN_RECORD.search(b"".join([found.record for found in batch])):
+        octets = b"".join([found.record for found in batch])
+        if not any(pattern.search(octets) for pattern in _IN_RECORD):
             return
         doubtful = []
         for found in batch:

@@ -66,6 +66,8 @@ class Unwrapper:
     def opened(self, batch: list[Found]) -> list[Found]:
         """The batch with the records of each wrapper in its place. They share its index."""
         firsts = self._first_octets
+        if firsts.isdisjoint([found.record[0] for found in batch]):
+            return batch
         return [
             part
             for found in batch
