@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from celltally.records import catalogue, schema, telecom_types, types
+from celltally.records.layouts import NOT_WRITTEN
 from celltally.records.schema import Bind, Choice, ExtensionValue, Field, ListOf, Structure
-from celltally.records.tables import common, ran
+from celltally.records.tables import common, ericsson, ran
 from celltally.records.tables.extension import PAYLOAD
 from celltally.records.tables.monitoring import MONITORING_TYPE
 from celltally.settings.configuration import declarations
@@ -97,7 +98,7 @@ def field_row(field: Field, is_made: bool) -> list[object]:
         remarks = [text for text in remarks if text == REMARKS[schema.REQUIRED]]
     if field.applies_to:
         remarks.append("for " + ", ".join(MONITORING_TYPE.names[n] for n in field.applies_to))
-    tag = "" if field.tag == schema.UNTAGGED else field.tag
+    tag = "" if field.tag in (schema.UNTAGGED, NOT_WRITTEN) else field.tag
     return [tag, f"`{field.name}`", type_text(field.type), source, "; ".join(remarks)]
 
 
@@ -127,8 +128,12 @@ def fields_page() -> Iterator[str]:
     for record_type in catalogue.RECORD_TYPES:
         yield f"### {record_type.name}\n"
         yield fields_table(record_type.structure)
+    yield "## Ericsson MSC records\n"
+    for layout in ericsson.LAYOUTS:
+        yield f"### {layout.name}\n\nCall module [{layout.inner[0]}].\n"
+        yield fields_table(layout.structure)
     yield "## Structures\n"
-    tables = [*catalogue.OLDER, *catalogue.RECORD_TYPES]
+    tables = [*catalogue.OLDER, *catalogue.RECORD_TYPES, *ericsson.LAYOUTS]
     for name, structure in sorted(structures(t.structure for t in tables).items()):
         yield f"### {name}\n" + ("\nOne of:\n" if isinstance(structure, Choice) else "")
         yield fields_table(structure)
