@@ -51,7 +51,7 @@ bench: .venv/installed .venv/checkers
 	$(BIN)/python bench/rf.py
 
 bench-all: bench
-	for name in postgres questions decode correlate meter monitoring mbms; do \
+	for name in postgres questions decode correlate statement meter monitoring mbms; do \
 		$(BIN)/python bench/$$name.py || exit; done
 
 docs: .venv/checkers
