@@ -49,12 +49,6 @@ def write(
         result = result.without_empty_columns() if format == "table" else result
         rows.write_rows(result.columns, result.rows(), format, output, inputs)
         return
-    from celltally.toolbox.export.workbook import Sheet
-    from celltally.toolbox.usage.statement import notes_sheet
+    from celltally.toolbox.usage.statement import sheets_of
 
-    if isinstance(result, Result):
-        notes = notes_sheet([*result.notes, *more_notes])
-        sheets = [Sheet("Usage", list(result.columns), result.rows()), notes]
-    else:
-        sheets = result.sheets(more_notes)
-    rows.write_workbook(sheets, output, inputs)
+    rows.write_workbook(sheets_of(result, more_notes), output, inputs)

@@ -78,8 +78,16 @@ class GaSettings:
 
 
 @dataclass(frozen=True)
+class HttpTlsSettings:
+    certificate: Path | None = setting(units.path, "off", "The console's certificate, in PEM. With it, the port takes HTTPS only.")
+    key: Path | None = setting(units.path, "off", "Its private key.")
+
+
+@dataclass(frozen=True)
 class HttpSettings:
     listen: Address | None = setting(units.listener, "127.0.0.1:8386", "Where the console, the metrics and the health checks are served.")
     token: str = setting(token, "off", "The password of the console and the metrics. Listening beyond loopback needs it.")
     names: tuple[str, ...] = setting(host_patterns, "localhost", "The host names, beside addresses, under which it may be asked for.")
+    customers: Path | None = setting(units.path, "off", "The customer list, as `usage --customers` takes it, by which the console totals usage.")
+    tls: HttpTlsSettings = field(default_factory=HttpTlsSettings)
 # fmt: on

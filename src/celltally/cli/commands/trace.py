@@ -2,9 +2,6 @@
 
 import json
 import time
-from collections.abc import Iterator
-from datetime import datetime, tzinfo
-from typing import Any
 
 import click
 
@@ -13,19 +10,11 @@ from celltally.cli.output import complain, table
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.ledger.subject import Subject
 from celltally.collector.operations import trace as tracing
+from celltally.collector.operations.trace_output import TITLES, move_to_zone, searched_in_words
 from celltally.errors import Malformed, UsageError
 from celltally.settings import units
-from celltally.text import counted, printable
+from celltally.text import printable
 from celltally.toolbox.periods import Period, zone_named
-
-_TITLES = {
-    "requests": "Requests",
-    "records": "Records",
-    "events": "Events",
-    "unbilled": "Not billed",
-    "totals": "Totals",
-}
-_TIMES = ("received", "time", "end", "since", "until")  # How the names of times end.
 
 
 @click.command()
@@ -71,34 +60,17 @@ def trace(
     period = Period.of(month, since, until, zone_named(zone))
     found = tracing.trace(ledger, Subject.of(*given[0]), received_since, period)
     if zone:
-        for row in found["searched"], *(row for part in _TITLES for row in found[part]):
-            _show_in(zone_named(zone), row)
-    if not any(found[part] for part in _TITLES):
+        move_to_zone(found, zone_named(zone))
+    if not any(found[part] for part in TITLES):
         complain("nothing is stored for it in what was searched")
     if format == "json":
         print(json.dumps(found))
         return
-    for part, title in _TITLES.items():
+    for part, title in TITLES.items():
         if rows := found[part]:
             print(title)
             table(list(rows[0]), [list(row.values()) for row in rows])
             print()
-    print("Searched", *map(printable, _described(found["searched"])), sep="\n")
-
-
-def _show_in(zone: tzinfo, row: dict[str, Any]) -> None:
-    for name, value in row.items():
-        if value and name.endswith(_TIMES):
-            row[name] = datetime.fromisoformat(value).astimezone(zone).isoformat()
-
-
-def _described(searched: dict[str, Any]) -> Iterator[str]:
-    words = {"since": "from", "until": "until", "received_since": "received since"}
-    ends = [f"{word} {searched[name]}" for name, word in words.items() if searched[name]]
-    yield f"period    {' '.join(ends) or 'all time'}"
-    oldest = searched["requests_since"]
-    yield f"requests  {f'received since {oldest}' if oldest else 'none is stored'}"
-    closed = f", closed from {searched['files_since']} to {searched['files_until']}"
-    yield f"archive   {counted(searched['files'], 'file')}{closed if searched['files'] else ''}"
-    for note in searched["notes"]:
-        yield f"note      {note}"
+    print("Searched")
+    for topic, text in searched_in_words(found["searched"]):
+        print(printable(f"{topic:<10}{text}"))

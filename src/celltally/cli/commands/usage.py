@@ -1,6 +1,5 @@
 """The `usage` command: totals of CDR files by the keys that are asked for, or a statement."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
@@ -49,7 +48,7 @@ def usage(
     With --customers and -o NAME.xlsx it writes a statement for finance.
     """
     check_types(types)
-    keys, format = _keys(by, has_customers=bool(customers)), rows.chosen_format(format, output)
+    keys, format = totals.keys_in(by, bool(customers)), rows.chosen_format(format, output)
     scope = Scope(period, zone or UTC, subscribers, types)
     if customers:
         from celltally.toolbox.usage import customer_list  # Its libraries are slow to import.
@@ -85,16 +84,3 @@ def _holdings(options: dict[str, object], period: Period) -> tuple[list[str], li
     settings = configuration.build(with_remembered(chosen(options | {"assignments": ()})))
     with data_folder.opened(settings) as ledger:
         return holdings(ledger, period)
-
-
-def _keys(options: list[str], has_customers: bool) -> list[str]:
-    words = [word.strip().lower() for word in ",".join(options).split(",")]
-    keys = [re.sub("[- ]", "_", word) for word in words if word]
-    for key in keys:
-        if key not in (*totals.KEYS, "record_type"):
-            raise UsageError("--by", f"{key!r} is not a key", f"use {', '.join(totals.KEYS)}")
-    if "customer" in keys and not has_customers:
-        raise UsageError("--by customer", "there is no customer list", "give --customers FILE")
-    if has_customers and "customer" not in keys:
-        keys.insert(0, "customer")
-    return [key for key in keys if key != "record_type"]

@@ -6,6 +6,7 @@ import hmac
 import ipaddress
 import multiprocessing
 import socket
+import ssl
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -52,7 +53,11 @@ _MOST_ASKED = 32
 
 @asynccontextmanager
 async def serving(
-    link: socket.socket, ledger: Ledger, status: Status, store_thread: StoreThread
+    link: socket.socket,
+    ledger: Ledger,
+    status: Status,
+    store_thread: StoreThread,
+    tls: Callable[[], ssl.SSLContext | None],
 ) -> AsyncIterator[None]:
     console = _Console(ledger, status, store_thread)
     application = web.Application(middlewares=[console.guard])
@@ -66,7 +71,7 @@ async def serving(
     ])  # fmt: skip
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.5)
     await runner.setup()
-    await web.SockSite(runner, link).start()
+    await web.SockSite(runner, link, ssl_context=tls()).start()
     try:
         yield
     finally:

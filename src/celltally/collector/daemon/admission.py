@@ -3,12 +3,14 @@
 import ipaddress
 import socket
 import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from celltally.errors import UsageError
 from celltally.settings import Settings
-from celltally.settings.listeners import LOOPBACK, TlsSettings
+from celltally.settings.listeners import LOOPBACK, HttpTlsSettings, TlsSettings
 from celltally.settings.units import Address
 
 
@@ -21,6 +23,7 @@ class Admission:
         self.checks_hosts = "*" not in self._hosts
         self.tls_server = _context(settings.rf.tls, ssl.PROTOCOL_TLS_SERVER)
         self.tls_client = _context(settings.rf.tls, ssl.PROTOCOL_TLS_CLIENT)
+        self.tls_http = _http_context(settings.http.tls)
         self.allows_address = lru_cache(4096)(self._allows_address)
         self.allows_host = lru_cache(4096)(self._allows_host)
         for name, address in (("rf", settings.rf.listen), ("ga", settings.ga.listen)):
@@ -51,6 +54,17 @@ def is_loopback(address: Address | None) -> bool:
     return all(ipaddress.ip_address(entry[4][0]).is_loopback for entry in found)
 
 
+def _http_context(tls: HttpTlsSettings) -> ssl.SSLContext | None:
+    if not (tls.certificate or tls.key):
+        return None
+    if not (tls.certificate and tls.key):
+        raise UsageError("http.tls", "it is half set", "give certificate and key")
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    with _loading(f"{tls.certificate} and {tls.key}"):
+        context.load_cert_chain(tls.certificate, tls.key, password=b"")
+    return context
+
+
 def _context(tls: TlsSettings, protocol: ssl._SSLMethod) -> ssl.SSLContext | None:
     if not (tls.certificate or tls.key or tls.authority):
         return None
@@ -60,12 +74,17 @@ def _context(tls: TlsSettings, protocol: ssl._SSLMethod) -> ssl.SSLContext | Non
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.check_hostname = False  # The name is compared with the peer's Origin-Host instead.
     context.verify_mode = ssl.CERT_REQUIRED
-    place = f"{tls.certificate} and {tls.key}"
-    try:
+    with _loading(f"{tls.certificate} and {tls.key}"):
         context.load_cert_chain(tls.certificate, tls.key, password=b"")
-        place = str(tls.authority)
+    with _loading(str(tls.authority)):
         context.load_verify_locations(tls.authority)
+    return context
+
+
+@contextmanager
+def _loading(place: str) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         remedy = "give PEM files that belong together, with no passphrase"
         raise UsageError(place, f"cannot be used for TLS: {error.strerror}", remedy) from None
-    return context

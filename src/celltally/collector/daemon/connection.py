@@ -9,7 +9,7 @@ from typing import cast
 
 from celltally.collector.core import Parcel
 from celltally.collector.daemon.admission import Admission
-from celltally.collector.daemon.status import PeerStatus, Status
+from celltally.collector.daemon.status import PeerStatus, Status, TroubleKey
 from celltally.collector.daemon.store_thread import StoreThread
 from celltally.collector.daemon.tls import Tls
 
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _PARCEL_SIZE = 32  # Messages. A long read is handed on in parcels, which batches are made of.
 _LINGER = 2.0  # Seconds for the peer to read our last answers.
+_PEER_CLOSED = "the peer closed it"
 
 
 def host_of(address: tuple[str, ...]) -> str:
@@ -126,7 +127,7 @@ class Connection(asyncio.Protocol):
 
     def eof_received(self) -> bool:
         self._peer_has_finished = True
-        self.end("the peer closed it")
+        self.end(_PEER_CLOSED)
         if self._closed:
             self.transport.close()
         return True  # It may be waiting for answers.
@@ -135,6 +136,10 @@ class Connection(asyncio.Protocol):
         if self in self.listener.connections:
             del self.listener.connections[self]
             self._shown.connections -= 1
+            self._shown.ended = self._ending or "the connection was lost"
+            if self._ending not in (None, _PEER_CLOSED) and not self.introduced.is_set():
+                key = TroubleKey(self.listener.interface, self.peer, "", "cut off", "")
+                self.listener.status.note(key, self._shown.ended)
             log.info(
                 "%s: connection from %s ended: %s",
                 self.listener.interface,

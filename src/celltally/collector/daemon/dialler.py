@@ -27,7 +27,7 @@ class Dialler:
         wanted = set(relays)
         for relay in self._tasks.keys() - wanted:
             self._tasks.pop(relay).cancel()
-            self._status.alarms.pop(f"relay {relay}", None)
+            self._status.remove_alarm(f"relay {relay}")
         for relay in wanted - self._tasks.keys():
             self._tasks[relay] = asyncio.create_task(self._dial(relay))
 

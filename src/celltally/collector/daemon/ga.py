@@ -8,6 +8,7 @@ from typing import Any, cast
 from celltally.charging.ga.transfer import GA, Transfer, is_transfer, respond_at_once
 from celltally.collector.core import Parcel
 from celltally.collector.daemon.connection import Connection, Listener, host_of
+from celltally.collector.daemon.status import TroubleKey
 from celltally.errors import Malformed
 from celltally.wire import gtp_prime
 from celltally.wire.gtp_prime import Cause, Message
@@ -76,6 +77,8 @@ class GaDatagrams(asyncio.DatagramProtocol):
             or listener.store_thread.is_full
         ):
             listener.status.answers[GA, Cause.NO_RESOURCES] += 1
+            key = TroubleKey(GA, sender, "", "answered", str(int(Cause.NO_RESOURCES)))
+            listener.status.note(key, "the collector was too busy, or stopping")
             self.transport.sendto(Transfer(message, "").response(Cause.NO_RESOURCES), addr)
             return
         self._unanswered += 1

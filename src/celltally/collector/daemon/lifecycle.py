@@ -95,7 +95,13 @@ class Daemon:
         if web:
             from celltally.collector.console import server  # Slow to import, and often off.
 
-            console = server.serving(web, self._ledger, self.status, self._store_thread)
+            console = server.serving(
+                web,
+                self._ledger,
+                self.status,
+                self._store_thread,
+                lambda: self._listeners["rf"].admission.tls_http,
+            )
             await self._stack.enter_async_context(console)
         if rf:
             await self._serve(rf, self._rf_connection)

@@ -61,7 +61,7 @@ class PeriodicTasks:
         task = self._tasks.pop(name)
         task.cancel()
         await asyncio.wait([task])
-        self._status.alarms.pop(name, None)
+        self._status.remove_alarm(name)
 
     async def stop(self) -> None:
         """Let each task finish its step."""

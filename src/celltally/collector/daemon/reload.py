@@ -18,7 +18,7 @@ _LIVE = (
     *("rf.*", "ga.*", "gy.*", "http.*", "records.*", "files.*", "retention.*", "delivery.*"),
     *("log.*", "alarms.*", "node.name", "node.address", "output.omit"),
 )
-_BUT_NOT = ("*.listen", "gy.enabled")  # Peers have been told these.
+_BUT_NOT = ("*.listen", "gy.enabled", "http.tls.*")  # Peers have been told these.
 
 
 def is_live(key: str) -> bool:

@@ -17,6 +17,8 @@ from celltally.records import values
 from celltally.storage.database import Database
 from celltally.wire.gtp_prime import Cause, Command, Message
 
+_FINE = (Cause.ACCEPTED, Cause.DUPLICATE_ALREADY_FULFILLED, Cause.ALREADY_FULFILLED)
+
 
 class GaIntake(Intake):
     """Its arrivals are `Transfer`s. The listener answers all other messages by itself."""
@@ -26,6 +28,11 @@ class GaIntake(Intake):
     stored = Outcome(int(Cause.ACCEPTED))
     not_stored = Outcome(int(Cause.NO_RESOURCES))
     refusal_reasons = ("address", "crowded")
+
+    @classmethod
+    def error_in(cls, outcome: Outcome) -> str:
+        is_fine = outcome.code in _FINE
+        return "" if is_fine else Cause(outcome.code).name.replace("_", " ").lower()
 
     def read(self, messages: Sequence[bytes], peer: str, now: int) -> list[Arrival]:
         return [Transfer.read(Message.parse(raw), peer) for raw in messages]

@@ -84,6 +84,18 @@ def kept(database: Database) -> Iterator[Item]:
         last = rows[-1][-1]
 
 
+def newest_first(database: Database, kind: str | None = None) -> Iterator[Item]:
+    """What is kept, of one kind or of all, a page at a time."""
+    sql = (
+        f"SELECT {_COLUMNS}, id FROM quarantine WHERE state = 'kept' AND id < ?"
+        f" {'AND kind = ?' if kind else ''} ORDER BY id DESC LIMIT ?"
+    )
+    last = 1 << 62
+    while rows := database.run(sql, last, *([kind] if kind else []), _PAGE):
+        yield from map(_item, rows)
+        last = rows[-1][-1]
+
+
 def find(database: Database, ids: Sequence[int]) -> list[Item]:
     sql = f"SELECT {_COLUMNS}, id FROM quarantine WHERE state = 'kept' AND id IN (...)"
     return sorted(map(_item, database.run_in(sql, ids)), key=lambda item: item.id)

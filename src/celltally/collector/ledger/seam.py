@@ -12,6 +12,7 @@ from celltally.collector.ledger.departures import Departed
 from celltally.collector.ledger.quarantine import Item
 from celltally.collector.ledger.subject import Subject
 from celltally.collector.ledger.unknown import Unknown
+from celltally.errors import Refusal
 from celltally.records.record_type import Amount
 from celltally.settings import Settings
 from celltally.storage.database import Database
@@ -51,6 +52,13 @@ class Intake(ABC):
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+
+    @classmethod
+    def error_in(cls, outcome: Outcome) -> str:
+        """What an error answer tells its sender, in words. Empty for any other answer."""
+        if isinstance(outcome.value, Refusal):
+            return outcome.value.reason
+        return "it could not be stored" if outcome.code == cls.not_stored.code else ""
 
     @abstractmethod
     def read(self, messages: Sequence[bytes], peer: str, now: int) -> list[Arrival]:

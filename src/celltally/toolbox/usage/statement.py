@@ -102,6 +102,14 @@ def make(
     )
 
 
+def sheets_of(result: Result | Statement, more_notes: Sequence[Note] = ()) -> list[Sheet]:
+    """The workbook of a statement or of plain totals. Its last sheet has the notes."""
+    if isinstance(result, Statement):
+        return result.sheets(more_notes)
+    notes = notes_sheet([*result.notes, *more_notes])
+    return [Sheet("Usage", list(result.columns), result.rows()), notes]
+
+
 def notes_sheet(notes: Sequence[Note]) -> Sheet:
     topics = list(dict.fromkeys(note.topic for note in notes))
     rows = (

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from celltally.errors import UsageError
 from celltally.toolbox.files.reading import Reader
 from celltally.toolbox.usage import lines
 from celltally.toolbox.usage.flattening import Flattener
@@ -87,6 +89,20 @@ class Result:
     def counts(self, column: str) -> dict[str, int]:
         query = f"SELECT {column}, count(*) FROM {self.table} GROUP BY ALL"
         return dict(self.database.rows(query))
+
+
+def keys_in(options: Sequence[str], has_customers: bool) -> list[str]:
+    """The KEYS that a person has typed. With a customer list, `customer` is always one."""
+    words = [word.strip().lower() for word in ",".join(options).split(",")]
+    keys = [re.sub("[- ]", "_", word) for word in words if word]
+    for key in keys:
+        if key not in (*KEYS, "record_type"):
+            raise UsageError("--by", f"{key!r} is not a key", f"use {', '.join(KEYS)}")
+    if "customer" in keys and not has_customers:
+        raise UsageError("--by customer", "there is no customer list", "give --customers FILE")
+    if has_customers and "customer" not in keys:
+        keys.insert(0, "customer")
+    return [key for key in keys if key != "record_type"]
 
 
 def usage(
