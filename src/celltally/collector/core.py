@@ -94,6 +94,8 @@ class Collector:
 
     def tick(self, now: int) -> bool:
         """Take one step of timers, pruning and the daily close. Returns whether there is more."""
+        if not self.ledger.company.keeps_time(now):
+            return False
         has_more = self.ledger.tick(now)
         progress = periods.close_when_due(self.ledger, now)
         if progress is periods.Progress.FINISHED:

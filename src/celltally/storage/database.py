@@ -1,12 +1,12 @@
 """The interface of a database. Every failure is a StorageError.
 
-Writers take turns, so what a transaction has read stays true. RETURNING is not used: the SQLite of
+A transaction writes alone, so what it has read stays true. RETURNING is not used: the SQLite of
 RHEL 9 lacks it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from celltally.storage.committer import WhileSyncing
 
@@ -46,6 +46,25 @@ class Database(Protocol):
         """A statement in which `VALUES (...)` stands for any number of rows."""
 
     def close(self) -> None: ...
+
+
+class SharedDatabase(Database, Protocol):
+    """A database that can also run several collectors' transactions at the same time."""
+
+    def beside_others(
+        self, locks: Collection[bytes], while_syncing: WhileSyncing = None
+    ) -> AbstractContextManager[None]:
+        """A transaction that waits for these locks, and may run beside others of its kind."""
+
+    def try_locks(self, locks: Collection[bytes]) -> bool:
+        """Take more locks until the transaction ends. False if another has one of them."""
+
+    def between_writers(self, sql: str) -> list[Row]:
+        """Ask a question at a moment when no transaction is half done."""
+
+
+def as_shared(database: Database) -> SharedDatabase | None:
+    return cast(SharedDatabase, database) if database.collector_id else None
 
 
 def scan(database: Database, table: str, columns: str, before_all: object) -> Iterator[Row]:

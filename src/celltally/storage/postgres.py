@@ -1,7 +1,7 @@
 """A PostgreSQL database, for any number of collectors.
 
-A transaction that writes holds one advisory lock, so collectors write in turn and the ledger's
-rules hold exactly as they do on SQLite. Each reads and answers its own requests meanwhile.
+Every transaction that writes holds the writers' advisory lock. Most hold it alone, as on SQLite.
+One that is `beside_others` shares it, and takes further advisory locks for what it touches.
 
 Nothing is kept in the server's session, so a pooler may give each transaction another one.
 """
@@ -9,9 +9,10 @@ Nothing is kept in the server's session, so a pooler may give each transaction a
 import re
 import threading
 import time
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import psycopg
@@ -42,16 +43,24 @@ _CONNECTION = {
     "target_session_attrs": "read-write",
     "tcp_user_timeout": "10000",
 }
-_WRITE = f"""
+_BEGIN = """
     BEGIN ISOLATION LEVEL READ COMMITTED;
     SET LOCAL idle_in_transaction_session_timeout = '5s'; SET LOCAL lock_timeout = '2s';
     SELECT set_config('synchronous_commit', 'on', true)
-    WHERE current_setting('synchronous_commit') IN ('off', 'local');
-    SELECT pg_advisory_xact_lock({_WRITER_LOCK})
+    WHERE current_setting('synchronous_commit') IN ('off', 'local')
+"""
+_ALONE = f"{_BEGIN}; SELECT pg_advisory_xact_lock({_WRITER_LOCK})"
+_BESIDE = f"{_BEGIN}; SELECT pg_advisory_xact_lock_shared({_WRITER_LOCK})"
+_LOCK = f"SELECT pg_advisory_xact_lock({_WRITER_LOCK}, key) FROM unnest(ARRAY{{}}) AS key"
+_TRY_LOCKS = f"""
+    SELECT bool_and(pg_try_advisory_xact_lock({_WRITER_LOCK}, key::int)) FROM unnest(?::bigint[]) AS key
 """
 # Only a commit that wrote waits for the standby, and a row's lock counts as a write. So a
 # transaction that merely found a repeat cannot end while the standby may lack the original.
-_AWAIT_STANDBY = "SELECT 1 FROM {0.table} WHERE {0.row} FOR UPDATE"
+_COMMIT_AWAITING_STANDBY = """
+    SELECT 1 FROM {0.table} WHERE {0.row} AND txid_current_if_assigned() IS NULL FOR KEY SHARE;
+    COMMIT
+"""
 _READ = """
     BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
     SET LOCAL idle_in_transaction_session_timeout = '10min'
@@ -65,7 +74,7 @@ _HOLDER = f"""
 _EVICT = f"SELECT pg_terminate_backend(pid) {_HOLDER} AND wait_event_type = 'Client'"
 # Such a commit is never cancelled or evicted: that would show it to others, unreplicated.
 _LACKS_STANDBY = f"SELECT 1 {_HOLDER} AND wait_event = 'SyncRep'"
-_UPGRADE = f"""{_WRITE};
+_UPGRADE = f"""{_ALONE};
     SET LOCAL idle_in_transaction_session_timeout = '10min'; SET LOCAL lock_timeout = '1min';
     SET LOCAL celltally.format_checked = 'yes'
 """
@@ -136,8 +145,8 @@ class Postgres:
         self._warning = ""  # The server's latest.
         self._within = False
         self._away: tuple[float, StorageError] | None = None
-        self._write = f"{_WRITE}; SELECT require_format({format.version}); "
-        self._write += _AWAIT_STANDBY.format(format)
+        self._name_format = f"SELECT require_format({format.version})"
+        self._end_write = _COMMIT_AWAITING_STANDBY.format(format)
         try:
             format.upgrade(self, guard)
         except BaseException:
@@ -150,7 +159,7 @@ class Postgres:
         return [name for (name,) in self.run(sql)]
 
     def upgrading(self) -> AbstractContextManager[None]:
-        return self._between(_UPGRADE, _FOR_A_LONG_ONE)
+        return self._between(_UPGRADE, "COMMIT", _FOR_A_LONG_ONE)
 
     def fence(self, tables: Sequence[str]) -> None:
         """While upgrading: let nobody write to these tables without naming the format."""
@@ -159,23 +168,42 @@ class Postgres:
             self._execute(_TRIGGER.format(table))
 
     def transaction(self, while_syncing: WhileSyncing = None) -> AbstractContextManager[None]:
-        return self._between(self._write, _FOR_A_STATEMENT, while_syncing)
+        begin = f"{_ALONE}; {self._name_format}"
+        return self._between(begin, self._end_write, _FOR_A_STATEMENT, while_syncing)
+
+    def beside_others(
+        self, locks: Collection[bytes], while_syncing: WhileSyncing = None
+    ) -> AbstractContextManager[None]:
+        begin = f"{_BESIDE}; {self._name_format}"
+        if locks:
+            begin += "; " + _LOCK.format(_keys(locks))
+        return self._between(begin, self._end_write, _FOR_A_STATEMENT, while_syncing)
+
+    def try_locks(self, locks: Collection[bytes]) -> bool:
+        return bool(self.run(_TRY_LOCKS, _keys(locks))[0][0])
+
+    def between_writers(self, sql: str) -> list[Row]:
+        with self._between(_ALONE, "COMMIT", _FOR_A_STATEMENT):
+            return self.run(sql)
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        with self._lock, nullcontext() if self._within else self._between(_READ, _FOR_A_LONG_ONE):
+        with (
+            self._lock,
+            nullcontext() if self._within else self._between(_READ, "COMMIT", _FOR_A_LONG_ONE),
+        ):
             yield
 
     @contextmanager
     def _between(
-        self, begin: str, patience: float, while_syncing: WhileSyncing = None
+        self, begin: str, end: str, patience: float, while_syncing: WhileSyncing = None
     ) -> Iterator[None]:
         with self._lock:
             try:
                 self._begin(begin)
                 self._within, self._patience = True, patience
                 yield
-                self._committer.run(self._commit, while_syncing)
+                self._committer.run(partial(self._commit, end), while_syncing)
             except BaseException:
                 if self._connection is not None and self._hang_up is not None:
                     with suppress(psycopg.Error), self._hang_up.after(_FOR_A_COMMIT):
@@ -184,10 +212,10 @@ class Postgres:
             finally:
                 self._within, self._patience = False, _FOR_A_STATEMENT
 
-    def _commit(self) -> None:
+    def _commit(self, end: str) -> None:
         """If someone cancels its wait for the standby, a commit succeeds, with only a warning."""
         self._warning, self._patience = "", _FOR_A_COMMIT
-        self._send("COMMIT")
+        self._send(end)
         if self._warning:
             cause = f"a commit is in doubt: {self._warning}"
             raise StorageError(self.place, cause, "check the standby")
@@ -263,7 +291,7 @@ class Postgres:
                 cursor = connection.execute(sql.encode(), parameters, binary=bool(parameters))
             return cursor.fetchall() if cursor.rownumber is not None else []
         except _PASSING as error:
-            if isinstance(error, errors.LockNotAvailable) and sql.startswith(_WRITE):
+            if isinstance(error, errors.LockNotAvailable) and sql.startswith(_BEGIN):
                 raise
             if connection.closed:
                 self._disconnect()
@@ -309,6 +337,11 @@ def _translated(sql: str) -> str:
         for pattern, replacement in _COLUMN_TYPES:
             sql = re.sub(pattern, replacement, sql)
     return sql.replace("?", "%s")
+
+
+def _keys(locks: Collection[bytes]) -> list[int]:
+    """In the one order in which all wait for them. Two names that share a key only take turns."""
+    return sorted({zlib.crc32(name) >> 1 for name in locks})
 
 
 def _storable(value: object) -> object:

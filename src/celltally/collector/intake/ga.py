@@ -28,6 +28,7 @@ class GaIntake(Intake):
     stored = Outcome(int(Cause.ACCEPTED))
     not_stored = Outcome(int(Cause.NO_RESOURCES))
     refusal_reasons = ("address", "crowded")
+    takes_locks = True
 
     @classmethod
     def error_in(cls, outcome: Outcome) -> str:

@@ -42,6 +42,7 @@ class Packets:
         numbers: dict[str, set[int]] = defaultdict(set)
         for transfer in transfers:
             numbers[transfer.sender].update([transfer.message.sequence, *transfer.numbers])
+        self._batch.lock([], numbers)  # A digest is its sender's too.
         self._load(numbers, self._seen([transfer.digest for transfer in transfers]))
         return [self._take(transfer) for transfer in transfers]
 

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Final
 
 from celltally.charging.cdf.draft import Draft
@@ -11,6 +11,7 @@ from celltally.charging.cdf.provisioning import provision
 from celltally.collector.ledger import books, departures, meta, quarantine, waiting_records
 from celltally.collector.ledger.books import Books
 from celltally.collector.ledger.departures import Departure, GivenUp
+from celltally.collector.ledger.locks import Locks, group_of
 from celltally.collector.ledger.record_fields import contents_of
 from celltally.records import catalogue
 from celltally.settings import Settings
@@ -24,8 +25,18 @@ _CLOCK_SLACK: Final = 3600  # Seconds. A row from further ahead was stamped by a
 class Batch:
     """The finished records, quarantined items and bookings of one transaction."""
 
-    def __init__(self, database: Database, settings: Settings, now: int) -> None:
+    def __init__(
+        self,
+        database: Database,
+        settings: Settings,
+        now: int,
+        locks: Locks | None = None,
+        has_company: bool = False,
+    ) -> None:
         self.database = database
+        self.is_alone = locks is None  # Nobody else writes during this transaction.
+        self.has_company = has_company or locks is not None  # Other collectors take traffic.
+        self._locks = locks
         self.now = now
         self.books = Books(database)
         self.kept: dict[bytes, quarantine.Item] = {}
@@ -35,6 +46,20 @@ class Batch:
         self._drafts: list[tuple[Draft, str, str, bytes, bytes]] = []
         self._parts: dict[object, Any] = {}
         self._waiting: list[Row] = []
+
+    def lock(self, session_ids: Iterable[bytes], nodes: Iterable[str]) -> None:
+        """Keep other batches from these sessions and nodes. Ask before reading their rows.
+
+        It may raise `Contended`, and the ledger then runs the batch again.
+        """
+        if self._locks is not None:
+            names = {node.encode() for node in nodes}
+            self._locks.take(names | {group_of(session_id) for session_id in session_ids})
+
+    def require_alone(self) -> None:
+        """As `lock`, for the whole ledger."""
+        if self._locks is not None:
+            self._locks.take_all()
 
     def join(self, make: Callable[[Batch], Any]) -> Any:
         """The one part of this batch that `make` makes. Its `save` is called before the batch's."""
@@ -139,6 +164,9 @@ class Batch:
         """Write everything. Returns what is worth a line in the log."""
         for part in self._parts.values():
             part.save()
+        if self.given_up:  # Departures are numbered across the ledger.
+            self.require_alone()
+        self.lock([], self.books.nodes())
         self._seal_drafts()
         waiting_records.add(self.database, self._waiting)
         quarantine.add(self.database, list(self.kept.values()))
@@ -149,6 +177,8 @@ class Batch:
     def _seal_drafts(self) -> None:
         """Number each recording node's records, with no gap, whatever their type or stream."""
         nodes = sorted({draft.node for draft, _, _, _, _ in self._drafts})
+        if self._locks is not None:
+            self._locks.take(set(nodes))
         sql = "SELECT node, last FROM local_sequences WHERE node IN (...)"
         last: dict[bytes, int] = {row[0]: row[1] for row in self.database.run_in(sql, nodes)}
         stored, omit = OWN_RELEASE.edition, self.settings.output.omit

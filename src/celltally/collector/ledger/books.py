@@ -68,6 +68,10 @@ class Books:
         for warning in warnings:
             self._warnings[node, warning] = self._warnings.get((node, warning), 0) + 1
 
+    def nodes(self) -> set[str]:
+        """Those whose rows `save` changes."""
+        return {node for _, node in self._accounts} | {node for node, _ in self._warnings}
+
     def save(self, now: int) -> list[str]:
         """Returns the warnings that are new today, for the log."""
         rows: list[Row] = []

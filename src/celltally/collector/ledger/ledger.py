@@ -3,16 +3,20 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from celltally.collector.ledger import quarantine
 from celltally.collector.ledger.batch import Batch
+from celltally.collector.ledger.company import Company
+from celltally.collector.ledger.locks import Contended, Locks
 from celltally.collector.ledger.seam import CANNOT_TELL, Arrival, Intake, Outcome
 from celltally.settings import Settings
 from celltally.storage.committer import WhileSyncing
-from celltally.storage.database import Database
+from celltally.storage.database import Database, as_shared
 
 log = logging.getLogger(__name__)
+
+_ATTEMPTS = 3  # Beside other collectors. Each finds more of the locks that the batch needs.
 
 
 class Ledger:
@@ -22,6 +26,7 @@ class Ledger:
         self.database = database
         self.settings = settings
         self.intakes = {intake.name: intake for intake in intakes}
+        self.company = Company(database)
 
     def take(
         self, arrivals: Mapping[str, list[Arrival]], now: int, while_syncing: WhileSyncing = None
@@ -30,12 +35,27 @@ class Ledger:
 
         `while_syncing` is other work to do while waiting for the disk. It must not use the store.
         """
+        shared = as_shared(self.database)
+        if shared and self.company.others and all(self.intakes[n].takes_locks for n in arrivals):
+            locks = Locks(shared)
+            for _ in range(_ATTEMPTS):
+                with suppress(Contended), self.batch(now, while_syncing, locks) as batch:
+                    return self._take(batch, arrivals)
+                if locks.needs_all:
+                    break
         with self.batch(now, while_syncing) as batch:
-            return {
-                name: intake.take(batch, arrivals[name])
-                for name, intake in self.intakes.items()
-                if name in arrivals
-            }
+            return self._take(batch, arrivals)
+
+    def _take(
+        self, batch: Batch, arrivals: Mapping[str, list[Arrival]]
+    ) -> dict[str, list[Outcome]]:
+        self.company.announce(batch.now)
+        batch.has_company |= bool(self.company.others)
+        return {
+            name: intake.take(batch, arrivals[name])
+            for name, intake in self.intakes.items()
+            if name in arrivals
+        }
 
     def tick(self, now: int) -> bool:
         """Take one step of timers and pruning. Returns whether there is more to do."""
@@ -71,10 +91,16 @@ class Ledger:
         return [item.id for item in items]
 
     @contextmanager
-    def batch(self, now: int, while_syncing: WhileSyncing = None) -> Iterator[Batch]:
-        """One transaction. What the block gathers in the batch is written when it ends."""
-        with self.database.transaction(while_syncing):
-            batch = Batch(self.database, self.settings, now)
+    def batch(
+        self, now: int, while_syncing: WhileSyncing = None, locks: Locks | None = None
+    ) -> Iterator[Batch]:
+        """One transaction. What the block gathers in the batch is written when it ends.
+
+        It writes alone, unless it has `locks`.
+        """
+        begin = self.database.transaction if locks is None else locks.transaction
+        with begin(while_syncing):
+            batch = Batch(self.database, self.settings, now, locks, bool(self.company.others))
             yield batch
             warnings = batch.save()
         for warning in warnings:

@@ -49,6 +49,8 @@ class Intake(ABC):
     stored: ClassVar[Outcome]  # The usual outcome.
     not_stored: ClassVar[Outcome]  # Tells the sender to keep the data and try again.
     refusal_reasons: ClassVar[tuple[str, ...]] = ()  # For which its listener turns peers away.
+    # Whether `take` calls `batch.lock` for all that it reads. If not, its batches write alone.
+    takes_locks: ClassVar[bool] = False
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

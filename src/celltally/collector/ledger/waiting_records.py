@@ -12,7 +12,7 @@ from celltally.collector.ledger.departures import Booked, Departed, Departure
 from celltally.collector.ledger.quarantine import Item, Kind
 from celltally.records.catalogue import BY_NUMBER
 from celltally.records.record_type import Amount
-from celltally.storage.database import Database, Row, scan
+from celltally.storage.database import Database, Row, as_shared, scan
 from celltally.wire.release import Release
 
 FINISHED = "finished"  # The form of a quarantined item that is one of these.
@@ -100,7 +100,10 @@ def add(database: Database, rows: Sequence[Row]) -> None:
 
 def pages_after(database: Database, id: int) -> Iterator[list[Row]]:
     """Whole rows, each led by its id. They end with what is waiting now, however fast more comes."""
-    [(last,)] = database.run("SELECT max(id) FROM waiting")
+    newest = "SELECT max(id) FROM waiting"
+    [(last,)] = database.run(newest)
+    if id < (last or 0) and (shared := as_shared(database)):
+        [(last,)] = shared.between_writers(newest)  # A lower id may be still to commit.
     sql = f"SELECT id, {_WRITTEN} FROM waiting WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
     while id < (last or 0) and (rows := database.run(sql, id, last, _PAGE)):
         yield rows
@@ -119,6 +122,19 @@ def oldest(database: Database, most: int, largest: int = 1 << 30) -> list[tuple[
     sql = f"SELECT edition, {_COLUMNS} FROM waiting WHERE length(record) <= ? ORDER BY id LIMIT ?"
     rows = database.run(sql, largest, most)
     return [(Release.of_edition(row[0]), Waiting._make(row[1:])) for row in rows]
+
+
+def of_sources(database: Database, sources: Sequence[bytes]) -> list[Whole]:
+    """Those that were made from these sessions or packets."""
+    rows = database.run_in(f"SELECT id, {_WRITTEN} FROM waiting WHERE source IN (...)", sources)
+    return sorted(map(Whole._make, rows))
+
+
+def holding(database: Database, clues: Sequence[bytes]) -> list[bytes]:
+    """The records that hold any of these runs of octets."""
+    holds = " OR ".join(["instr(record, ?) > 0"] * len(clues))
+    sql = f"SELECT record FROM waiting WHERE {holds} ORDER BY id"
+    return [record for (record,) in database.run(sql, *clues)] if clues else []
 
 
 def count(database: Database) -> int:
