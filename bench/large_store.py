@@ -21,7 +21,7 @@ def request(session: int, number: int) -> bytes:
     model, kind = (_INTERIM, diameter.INTERIM) if number else (_START, diameter.START)
     values = [f"{_PREFIX}{session:08}", kind, number]
     body = [avp(value) for avp, value in zip(_REPLACED, values, strict=True)]
-    for key, data in model.first.items():
+    for key, (data,) in model.by_key().items():
         if (avp := diameter.DICTIONARY[key]) not in _REPLACED:
             body.append(avp.wrap(data))
     return diameter.encode(0xC0, diameter.ACCOUNTING, 3, bytes(8), b"".join(body))

@@ -5,21 +5,22 @@ from __future__ import annotations
 
 from typing import Final
 
+from librt.strings import BytesWriter
+from mypy_extensions import i64, mypyc_attr
+
 from celltally.errors import Malformed, Refusal
 from celltally.records import schema
 from celltally.records.schema import Bind, ExtensionValue, Field, ListOf, Structure
 from celltally.records.telecom_types import time_stamp
-from celltally.records.types import Type
 from celltally.wire import avps, ber, diameter
 from celltally.wire.diameter import Avp, Avps
+from celltally.wire.shapes import MOST_SHAPES, NOWHERE, Shape
 
 EXTENSION_VERSION: Final = 1
 
-_ALWAYS_NEW: Final = schema.VITAL | schema.IDENTITY | schema.CLOCK
 _NEEDED: Final = schema.REQUIRED | schema.MANDATORY
 _HOLDS_THE_BILL: Final = schema.VITAL | schema.MANDATORY | schema.APPENDED
-_LEFT_OUT: Final = b"left out"  # In a memo, where it is known by its identity.
-_MEMO_SIZE: Final = 256  # Entries for each binding, and octets for each entry.
+_LONGEST_REMEMBERED: Final = 256  # Octets of an AVP's data.
 
 # For a required time that its group has no AVP for.
 REQUEST_TIME: Final = Bind(avps.EVENT_TIMESTAMP, note="of the request")
@@ -38,41 +39,82 @@ class Extensions(ListOf):
         return self.item.untagged(ber.tlv(b"\x06", oid) + information)
 
 
-class _Plan:
-    """Which of a structure's bound fields are worth a look.
+class _Step:
+    """One way to fill one field, with all that can be known of it before a request comes.
+
+    `place` is that of its AVP in the plan's group, unless it `is_elsewhere`. `last` has the data
+    that it last converted, and the content: a node's addresses, networks and settings are the
+    same in request after request. It is one value, so that threads may share it.
+    """
+
+    def __init__(self, field: Field, bind: Bind, path: list[Avp], shape: Shape) -> None:
+        self.field = field
+        self.bind = bind
+        self.is_elsewhere = bind.scope is not path
+        self.place: i64 = shape.place_of(bind.avp.id)
+        self.is_clock = field.has(schema.CLOCK)
+        self.remembers = bind.combine is None or bind.convert is not None
+        self.remembers = self.remembers and not _needs_request(field)
+        self.last: tuple[bytes | None, bytes | None] = None, None
+        other = bind.otherwise
+        self.otherwise = None if other is None else _Step(field, other, path, shape)
+
+        type = field.type
+        self.extensions = type if isinstance(type, Extensions) else None
+        self.is_list = isinstance(type, ListOf)
+        self.type = type.item if isinstance(type, ListOf) else type  # Of one AVP's content.
+        self.structure = self.type if isinstance(self.type, Structure) else None
+
+
+def _is_idle(field: Field, bind: Bind, path: list[Avp], shape: Shape) -> bool:
+    """Whether that shape leaves it nothing to convert, to stand in for or to complain of."""
+    if bind.scope is not path or shape.place_of(bind.avp.id) != NOWHERE:
+        return False
+    return bind.otherwise is None and bind.default is None and not field.traits & _NEEDED
+
+
+def _needs_request(field: Field) -> bool:
+    """Whether converting it reads or changes more than its own AVP, such as the request's time."""
+    type = field.type.item if isinstance(field.type, ListOf) else field.type
+    if field.has(schema.CLOCK) or field.bind is REQUEST_TIME or isinstance(field.type, Extensions):
+        return True
+    members = type.bound if isinstance(type, Structure) else []
+    return any(member.has(schema.MANDATORY) or _needs_request(member) for member in members)
+
+
+class _Plans:
+    """A structure's steps, for each shape of the group in which most of its AVPs stand.
 
     A table binds many more AVPs than a node sends, and a node sends the same ones every time.
     """
 
     def __init__(self, structure: Structure) -> None:
-        self._fields = structure.bound
-        scopes = [field.bind.scope for field in structure.bound if field.bind is not None]
-        self._path: list[Avp] = max(scopes, key=scopes.count) if scopes else []  # Of most fields.
-        self._by_keys: dict[tuple[str, ...], list[Field]] = {}
+        self._binds = [(field, field.bind) for field in structure.bound if field.bind is not None]
+        scopes = [bind.scope for _, bind in self._binds]
+        self.path: list[Avp] = max(scopes, key=scopes.count) if scopes else []  # To that group.
+        self._by_shape: dict[Shape, list[_Step]] = {}
 
-    def fields_for(self, root: Avps) -> list[Field]:
-        group = _descend(root, self._path)
-        if group is None or len(group.first) > _MEMO_SIZE:
-            return self._fields
-        keys = tuple(group.first)
-        fields = self._by_keys.get(keys)
-        if fields is None:
-            if len(self._by_keys) >= _MEMO_SIZE:
-                self._by_keys.clear()
-            fields = self._by_keys[keys] = [f for f in self._fields if self._may_fill(f, group)]
-        return fields
-
-    def _may_fill(self, field: Field, group: Avps) -> bool:
-        bind = field.bind
-        assert bind is not None
-        if bind.scope is not self._path or bind.avp.key in group.first:
-            return True
-        return bind.otherwise is not None or bind.default is not None or field.traits & _NEEDED != 0
+    def steps_for(self, group: Avps | None) -> list[_Step]:
+        shape = _NO_AVPS if group is None else group.shape
+        steps = self._by_shape.get(shape)
+        if steps is None:
+            steps = [
+                _Step(field, bind, self.path, shape)
+                for field, bind in self._binds
+                if not _is_idle(field, bind, self.path, shape)
+            ]
+            if shape.is_usual:
+                if len(self._by_shape) >= MOST_SHAPES:
+                    self._by_shape.clear()
+                self._by_shape[shape] = steps
+        return steps
 
 
-_plans: Final[dict[Structure, _Plan]] = {}
+_NO_AVPS: Final = Avps(b"").shape
+_plans: Final[dict[Structure, _Plans]] = {}
 
 
+@mypyc_attr(acyclic=True)
 class Binder:
     """The conversion of one request into the contents of a record's fields.
 
@@ -90,125 +132,137 @@ class Binder:
     def record(self, structure: Structure, request: Avps) -> dict[int, bytes]:
         """Content by tag. Blanks are left to the CDF, as a later request may yet fill them."""
         contents: dict[int, bytes] = {}
-        path: list[Avp] | None = None
-        scope: Avps | None = None
-        for field in _plan(structure).fields_for(request):
-            bind = field.bind
-            assert bind is not None
-            if bind.scope is not path:
-                path, scope = bind.scope, _descend(request, bind.scope)
-            content = self._field(field, bind, request, scope)
+        plans = _plans_of(structure)
+        group = _descend(request, plans.path)
+        for step in plans.steps_for(group):
+            content = self._field(step, request, group)
             if content is not None:
-                contents[field.tag] = content
+                contents[step.field.tag] = content
         return contents
 
-    def _members(self, structure: Structure, group: Avps) -> bytes:
-        parts: list[bytes] = []
-        for field in _plan(structure).fields_for(group):
-            bind = field.bind
-            assert bind is not None
-            content = self._field(field, bind, group, _descend(group, bind.scope))
-            if bind is REQUEST_TIME:
+    def _members(self, structure: Structure, root: Avps) -> bytes:
+        out = BytesWriter()
+        plans = _plans_of(structure)
+        group = _descend(root, plans.path)
+        for step in plans.steps_for(group):
+            field = step.field
+            content = self._field(step, root, group)
+            if step.bind is REQUEST_TIME:
                 content = time_stamp(self.time)
-            elif content is None and field.traits & schema.REQUIRED:
+            elif content is None and field.has(schema.REQUIRED):
                 self.warnings.append(f"{field.name} was not sent")
-                content = (
-                    time_stamp(self.time) if field.traits & schema.CLOCK else field.type.blank()
-                )
+                content = time_stamp(self.time) if step.is_clock else field.type.blank()
             if content is not None:
-                parts.append(field.wrap(content))
-        return b"".join(parts)
+                _write(out, field.identifier, content)
+        return out.getvalue()
 
-    def _field(self, field: Field, bind: Bind, root: Avps, scope: Avps | None) -> bytes | None:
+    def _field(self, step: _Step, root: Avps, group: Avps | None) -> bytes | None:
+        """A field's content, by this step or else by those that follow it. `group` is the plan's."""
+        scope, place = group, step.place
+        if step.is_elsewhere:
+            scope = _descend(root, step.bind.scope)
+            place = NOWHERE if scope is None else scope.place_of(step.bind.avp)
         if scope is not None:
-            try:
-                content = self._content(field, bind, scope)
-                if content is not None:
-                    return content
-            except Refusal:
-                if not self.forgives_damage or field.traits & _HOLDS_THE_BILL:
-                    raise
-                self.warnings.append(f"{bind.avp.name} is damaged, and was left out")
-            except Malformed as error:
-                if field.traits & (schema.VITAL | schema.MANDATORY):
-                    raise bind.avp.invalid(scope.get(bind.avp) or b"", str(error)) from None
-                self.warnings.append(f"{bind.avp.name} does not fit {field.name}, and was left out")
-        other = bind.otherwise
-        if other is not None:
-            return self._field(field, other, root, _descend(root, other.scope))
-        if field.traits & schema.MANDATORY and bind.default is None:
-            absent = scope is None or scope.get(bind.avp) is None
-            if absent and bind.avp is not self.excused:
-                raise bind.avp.missing()
+            content = self._excusing(step, scope, place)
+            if content is not None:
+                return content
+        if step.otherwise is not None:
+            return self._field(step.otherwise, root, group)
+        bind = step.bind
+        is_missing = place == NOWHERE and bind.default is None and bind.avp is not self.excused
+        if is_missing and step.field.has(schema.MANDATORY):
+            raise bind.avp.missing()
         return bind.default
 
-    def _content(self, field: Field, bind: Bind, scope: Avps) -> bytes | None:
-        combine = bind.combine
+    def _excusing(self, step: _Step, scope: Avps, place: i64) -> bytes | None:
+        """The content, with a warning in place of a fault that leaves the bill true."""
+        try:
+            return self._content(step, scope, place)
+        except Refusal:
+            if not self.forgives_damage or step.field.traits & _HOLDS_THE_BILL:
+                raise
+            self.warnings.append(f"{step.bind.avp.name} is damaged, and was left out")
+        except Malformed as error:
+            avp, field = step.bind.avp, step.field
+            if field.traits & (schema.VITAL | schema.MANDATORY):
+                raise avp.invalid(scope.get(avp) or b"", str(error)) from None
+            self.warnings.append(f"{avp.name} does not fit {field.name}, and was left out")
+        return None
+
+    def _content(self, step: _Step, scope: Avps, place: i64) -> bytes | None:
+        is_repeated = place != NOWHERE and scope.shape.next_alike[place] != NOWHERE
+        if step.remembers and not is_repeated:
+            return None if place == NOWHERE else self._remembered(step, scope, place)
+        combine = step.bind.combine
         # With `convert` as well, `combine` is only for an AVP that is repeated.
-        if combine is not None and (bind.convert is None or bind.avp.key in scope.repeated):
+        if combine is not None and (step.bind.convert is None or is_repeated):
             return combine(scope)
-        data = scope.first.get(bind.avp.key)
-        if data is None:
-            return None
-        type = field.type
-        if field.traits & _ALWAYS_NEW or bind.avp.is_group:
-            return self._fresh(field, type, bind, scope, data)
-        if scope.repeated and bind.avp.key in scope.repeated:
-            return self._fresh(field, type, bind, scope, data)
-        # A gateway's addresses, networks and APNs are the same in request after request.
-        content = bind.memo.get(data)
-        if content is None:
-            content = self._fresh(field, type, bind, scope, data)
-            if len(data) <= _MEMO_SIZE:
-                if len(bind.memo) >= _MEMO_SIZE:
-                    bind.memo.clear()
-                bind.memo[data] = _LEFT_OUT if content is None else content
-        return None if content is _LEFT_OUT else content
+        return None if place == NOWHERE else self._fresh(step, scope, place)
 
-    def _fresh(
-        self, field: Field, type: Type, bind: Bind, scope: Avps, data: bytes
-    ) -> bytes | None:
-        if isinstance(type, Extensions):
-            members = self._members(type.value.payload, scope.group(bind.avp) or scope)
-            return type.pack(self.oid, members) if members else None
-        if isinstance(type, ListOf):
-            return self._list(type.item, bind, scope.all(bind.avp))
-        if field.traits & schema.CLOCK:
-            self.latest = max(self.latest, diameter.unix_time(data))
-        content = self._convert(type, bind, data)
-        return None if not content and isinstance(type, Structure) else content
+    def _remembered(self, step: _Step, scope: Avps, place: i64) -> bytes | None:
+        data, content = step.last
+        if data is None or not scope.is_at(place, data):
+            data, warnings = scope.data_at(place), len(self.warnings)
+            content = self._fresh(step, scope, place)
+            if len(self.warnings) == warnings and len(data) <= _LONGEST_REMEMBERED:
+                step.last = data, content
+        return content
 
-    def _list(self, type: Type, bind: Bind, values: list[bytes]) -> bytes | None:
+    def _fresh(self, step: _Step, scope: Avps, place: i64) -> bytes | None:
+        extensions = step.extensions
+        if extensions is not None:
+            members = self._members(extensions.value.payload, scope.group(step.bind.avp) or scope)
+            return extensions.pack(self.oid, members) if members else None
+        if step.is_list:
+            return self._list(step, scope, place)
+        if step.is_clock:
+            self.latest = max(self.latest, diameter.unix_time(scope.data_at(place)))
+        content = self._convert(step, scope, place)
+        return None if step.structure is not None and not content else content
+
+    def _list(self, step: _Step, scope: Avps, place: i64) -> bytes | None:
         """Items keep in step with their AVPs; a list of nothing but empty ones is left out."""
-        items: list[bytes] = []
+        out = BytesWriter()
         filled = False
-        for data in values:
-            content = self._convert(type, bind, data)
+        while place != NOWHERE:
+            content = self._convert(step, scope, place)
             if content is not None:
-                items.append(type.untagged(content))
+                _write(out, step.type.identifier, content)
                 filled = filled or len(content) > 0
-        return b"".join(items) if filled else None
+            place = scope.shape.next_alike[place]
+        return out.getvalue() if filled else None
 
-    def _convert(self, type: Type, bind: Bind, data: bytes) -> bytes | None:
-        member = bind.member
+    def _convert(self, step: _Step, scope: Avps, place: i64) -> bytes | None:
+        member, convert = step.bind.member, step.bind.convert
         if member is not None:
-            inner = diameter.members(data).get(member)
-            if inner is None:
+            scope = scope.members_at(place)
+            place = scope.place_of(member)
+            if place == NOWHERE:
                 return None
-            data = inner
-        convert = bind.convert
         if convert is not None:
-            return convert(data)
-        if isinstance(type, Structure):
-            return self._members(type, diameter.members(data))
-        return type.from_avp(data)
+            return convert(scope.data_at(place))
+        if step.structure is not None:
+            return self._members(step.structure, scope.members_at(place))
+        return step.type.from_avp(scope.data_at(place))
 
 
-def _plan(structure: Structure) -> _Plan:
-    plan = _plans.get(structure)
-    if plan is None:
-        plan = _plans[structure] = _Plan(structure)
-    return plan
+def _write(out: BytesWriter, identifier: bytes, content: bytes) -> None:
+    """Add an element. A CHOICE has no identifier, since its content is the whole element."""
+    if len(identifier) == 0:
+        out.write(content)
+    elif len(content) < 0x80:
+        out.write(identifier)
+        out.append(len(content))
+        out.write(content)
+    else:
+        out.write(ber.tlv(identifier, content))
+
+
+def _plans_of(structure: Structure) -> _Plans:
+    plans = _plans.get(structure)
+    if plans is None:
+        plans = _plans[structure] = _Plans(structure)
+    return plans
 
 
 def _descend(group: Avps, path: list[Avp]) -> Avps | None:

@@ -222,7 +222,7 @@ def served_address(group: Avps) -> bytes | None:
 
 
 def served_address_extension(group: Avps) -> bytes | None:
-    if avps.PDP_ADDRESS.key not in group.repeated:
+    if not group.repeats(avps.PDP_ADDRESS):
         return None
     return PDP_ADDRESS.pack(_pdp_addresses(group)[1], -1)
 

@@ -73,7 +73,7 @@ class Bind:
         note: str = "",
     ) -> None:
         self.avp = path[-1]
-        # Equal paths share one list, so that a run of fields looks its group up once.
+        # Equal paths share one list, so that they can be compared by identity.
         self.scope = _scopes.setdefault(tuple([avp.key for avp in path[:-1]]), list(path[:-1]))
         self.convert = convert
         self.combine = combine
@@ -81,7 +81,6 @@ class Bind:
         self.default = default
         self.otherwise = otherwise
         self.note = note
-        self.memo: dict[bytes, bytes] = {}  # Content by AVP data; so one Bind serves one type.
 
 
 class Field:

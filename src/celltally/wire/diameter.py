@@ -4,12 +4,16 @@
 from __future__ import annotations
 
 import ipaddress
-import struct
 from typing import Final
+
+from librt.strings import BytesWriter, read_i32_be, read_i64_le, read_u32_be, write_u32_be
+from librt.vecs import append, vec
+from mypy_extensions import i64, mypyc_attr, u32
 
 from celltally.errors import Malformed, Refusal
 from celltally.wire import result_codes
 from celltally.wire.ber import unsigned
+from celltally.wire.shapes import NOWHERE, SPAN, id_of, key_of, shape_of
 
 HEADER_SIZE: Final = 20
 MAX_MESSAGE_SIZE: Final = 1 << 20  # Real requests have about a thousand octets.
@@ -60,21 +64,8 @@ _LEAST_SIZE: Final = {
     UNSIGNED64: 8,
     ADDRESS: 6,
 }
-_pack_header: Final = struct.Struct(">III").pack
-
-
-# Keys are text because that is what a dict finds fastest; the usual ones are made beforehand.
-_TGPP: Final = 10415
-_USUAL_CODES: Final = 4400
-_IETF_KEYS: Final[list[str]] = [f"{code}/0" for code in range(_USUAL_CODES)]
-_TGPP_KEYS: Final[list[str]] = [f"{code}/{_TGPP}" for code in range(_USUAL_CODES)]
-
-
-def _key(code: int, vendor: int) -> str:
-    if code < _USUAL_CODES and (vendor == 0 or vendor == _TGPP):
-        return _TGPP_KEYS[code] if vendor else _IETF_KEYS[code]
-    return f"{code}/{vendor}"
-
+_LENGTH_MASK: Final = 0xFFFFFF  # A length shares its word with flags, or with the version.
+_USUAL_SPANS: Final = 20 * SPAN
 
 DICTIONARY: Final[dict[str, Avp]] = {}  # By key; the module `avps` fills it.
 
@@ -91,18 +82,27 @@ class Avp:
         self.vendor = vendor
         self.format = format
         self.is_group = format == GROUPED
-        self.key = _key(code, vendor)
-        self._code = code.to_bytes(4, "big")
-        self._vendor = vendor.to_bytes(4, "big") if vendor else b""
+        self.id = id_of(code, vendor)
+        self.key = key_of(self.id)
         self._flags = (_VENDOR_FLAG if vendor else 0) | (_MANDATORY_FLAG if m_flag else 0)
 
     def __call__(self, *values: int | str | bytes) -> bytes:
         return self.wrap(b"".join([self._data(value) for value in values]))
 
     def wrap(self, data: bytes) -> bytes:
-        length = 8 + len(self._vendor) + len(data)
-        word = (self._flags << 24 | length).to_bytes(4, "big")
-        return b"%b%b%b%b%b" % (self._code, word, self._vendor, data, _PADDING[length & 3])
+        out = BytesWriter()
+        self.write(out, data)
+        return out.getvalue()
+
+    def write(self, out: BytesWriter, data: bytes) -> None:
+        """Add this AVP, with that data, to a message or group that is being made."""
+        length = len(data) + (12 if self.vendor else 8)
+        write_u32_be(out, u32(self.code))
+        write_u32_be(out, u32(self._flags << 24 | length))
+        if self.vendor:
+            write_u32_be(out, u32(self.vendor))
+        out.write(data)
+        out.write(_PADDING[length & 3])
 
     def example(self) -> bytes:
         """This AVP with the least value that its format takes, all zeros (7.1.5)."""
@@ -126,114 +126,180 @@ class Avp:
         return value.to_bytes(_LEAST_SIZE[self.format], "big", signed=self.format == INTEGER32)
 
 
-# Always empty: most groups need none of these, and get their own only when they do.
-_NO_REPEATS: Final[dict[str, list[bytes]]] = {}
-_NO_GROUPS: Final[dict[str, Avps]] = {}
-_NO_LISTS: Final[dict[str, list[Avps]]] = {}
-
-
-def _word(data: bytes, at: int) -> int:
-    return ((data[at] * 0x100 + data[at + 1]) * 0x100 + data[at + 2]) * 0x100 + data[at + 3]
-
-
+@mypyc_attr(acyclic=True)
 class Avps:
-    """The AVPs of a message or a group. A group is opened only when it is asked for."""
+    """The AVPs of a message or a group: the part of `data` from `start` to `end`, or to its end.
 
-    def __init__(self, data: bytes, at: int = 0) -> None:
-        self.first: dict[str, bytes] = {}
-        self.repeated = _NO_REPEATS
-        self.damage = b""  # The header of an AVP with an impossible length; reading ended there.
-        self._groups = _NO_GROUPS
-        self._lists = _NO_LISTS
-        limit = len(data)
-        while at + 8 <= limit:
-            end = at + (data[at + 5] * 0x10000 + data[at + 6] * 0x100 + data[at + 7])
-            start = at + 12 if data[at + 4] & _VENDOR_FLAG else at + 8
-            if end < start or end > limit:
-                break
-            vendor = _word(data, at + 8) if start - at == 12 else 0
-            self.add(_key(_word(data, at), vendor), data[start:end])
-            at += (end - at + 3) & ~3
-        if at < limit and any(data[at:]):  # Surplus zero padding is harmless.
-            self.damage = data[at : at + 12]
+    One pass notes where each AVP stands. Nothing is copied, and no group is opened, until it is
+    asked for: by its definition, or by its place in `shape`.
+    """
 
-    def add(self, key: str, data: bytes) -> None:
-        count = len(self.first)
-        first = self.first.setdefault(key, data)
-        if len(self.first) == count:
-            if not self.repeated:
-                self.repeated = {}
-            self.repeated.setdefault(key, [first]).append(data)
+    def __init__(self, data: bytes, start: i64 = 0, end: i64 = NOWHERE) -> None:
+        spans, damage = _scan(data, start, len(data) if end == NOWHERE else end)
+        self._data = data
+        self._spans = spans
+        self._opened: list[Avps | None] | None = None  # By place.
+        self.shape = shape_of(spans)
+        self.damage = damage  # The header of an AVP with an impossible length; reading ended there.
 
-    def replace(self, avp: Avp, values: list[bytes]) -> None:
-        self.first.pop(avp.key, None)
-        self.repeated.pop(avp.key, None)
-        self._groups.pop(avp.key, None)
-        self._lists.pop(avp.key, None)
-        for data in values:
-            self.add(avp.key, data)
+    def place_of(self, avp: Avp) -> i64:
+        return self.shape.place_of(avp.id)
+
+    def data_at(self, place: i64) -> bytes:
+        return self._data[self._spans[place * SPAN + 1] : self._spans[place * SPAN + 2]]
+
+    def is_at(self, place: i64, data: bytes) -> bool:
+        """Whether `data_at` would return this. It is told without making the copy."""
+        own, start = self._data, self._spans[place * SPAN + 1]
+        size: i64 = len(data)
+        if self._spans[place * SPAN + 2] - start != size:
+            return False
+        at: i64 = 0
+        while at + 8 <= size and read_i64_le(own, start + at) == read_i64_le(data, at):
+            at += 8
+        while at < size and own[start + at] == data[at]:
+            at += 1
+        return at == size
+
+    def members_at(self, place: i64) -> Avps:
+        """That AVP as a group. Raises Refusal if it is damaged."""
+        group = Avps(self._data, self._spans[place * SPAN + 1], self._spans[place * SPAN + 2])
+        group.check()
+        return group
+
+    def has(self, avp: Avp) -> bool:
+        return self.place_of(avp) != NOWHERE
+
+    def repeats(self, avp: Avp) -> bool:
+        place = self.place_of(avp)
+        return place != NOWHERE and self.shape.next_alike[place] != NOWHERE
 
     def get(self, avp: Avp) -> bytes | None:
-        return self.first.get(avp.key)
+        place = self.place_of(avp)
+        return None if place == NOWHERE else self.data_at(place)
 
     def all(self, avp: Avp) -> list[bytes]:
-        data = self.first.get(avp.key)
-        if data is None:
-            return []
-        return self.repeated.get(avp.key) or [data]
+        found: list[bytes] = []
+        place = self.place_of(avp)
+        while place != NOWHERE:
+            found.append(self.data_at(place))
+            place = self.shape.next_alike[place]
+        return found
+
+    def by_key(self) -> dict[str, list[bytes]]:
+        """The data of every AVP, known or not."""
+        return {m.key: [self.data_at(place) for place in m.places] for m in self.shape.members}
 
     def require(self, avp: Avp) -> bytes:
         """An AVP that must occur once. Copies that agree with each other are let pass."""
-        data = self.first.get(avp.key)
-        if not data:
+        place = self.place_of(avp)
+        data = b"" if place == NOWHERE else self.data_at(place)
+        if len(data) == 0:
             raise avp.missing()
-        if self.repeated:
-            for other in self.all(avp):
-                if other != data:
-                    reason = f"{avp.name} occurs twice"
-                    raise Refusal(result_codes.AVP_OCCURS_TOO_MANY_TIMES, reason, avp.wrap(other))
+        while (place := self.shape.next_alike[place]) != NOWHERE:
+            if not self.is_at(place, data):
+                reason, other = f"{avp.name} occurs twice", avp.wrap(self.data_at(place))
+                raise Refusal(result_codes.AVP_OCCURS_TOO_MANY_TIMES, reason, other)
         return data
 
     def number(self, avp: Avp, absent: int = -1) -> int:
-        data = self.first.get(avp.key)
-        if data is None:
+        place = self.place_of(avp)
+        if place == NOWHERE:
             return absent
-        if not 0 < len(data) <= 8:
-            raise avp.invalid(data, "not a number")
-        return unsigned(data, 0, len(data))
+        start, end = self._spans[place * SPAN + 1], self._spans[place * SPAN + 2]
+        if end - start == 4:
+            return int(read_u32_be(self._data, start))
+        if not 0 < end - start <= 8:
+            raise avp.invalid(self.data_at(place), "not a number")
+        return unsigned(self._data, start, end)
+
+    def word(self, avp: Avp) -> i64:
+        """The value of an AVP of 32 bits, or -1 if it is absent or has another size."""
+        place = self.place_of(avp)
+        if place == NOWHERE:
+            return -1
+        start, end = self._spans[place * SPAN + 1], self._spans[place * SPAN + 2]
+        return i64(read_u32_be(self._data, start)) if end - start == 4 else -1
 
     def text(self, avp: Avp) -> str:
-        return self.first.get(avp.key, b"").decode("utf-8", "replace")
+        return (self.get(avp) or b"").decode("utf-8", "replace")
 
     def group(self, avp: Avp) -> Avps | None:
-        group = self._groups.get(avp.key)
-        if group is None:
-            data = self.first.get(avp.key)
-            if data is None:
-                return None
-            if not self._groups:
-                self._groups = {}
-            group = self._groups[avp.key] = members(data)
-        return group
+        place = self.place_of(avp)
+        return None if place == NOWHERE else self._open(place)
 
     def groups(self, avp: Avp) -> list[Avps]:
-        groups = self._lists.get(avp.key)
-        if groups is None:
-            if not self._lists:
-                self._lists = {}
-            groups = self._lists[avp.key] = [members(data) for data in self.all(avp)]
-        return groups
+        found: list[Avps] = []
+        place = self.place_of(avp)
+        while place != NOWHERE:
+            found.append(self._open(place))
+            place = self.shape.next_alike[place]
+        return found
+
+    def replace(self, avp: Avp, values: list[bytes]) -> None:
+        """Let that AVP occur once for each of these values, and no more."""
+        spans, data = vec[i64](), BytesWriter()
+        data.write(self._data)
+        for at in range(0, len(self._spans), SPAN):
+            if self._spans[at] != avp.id:
+                spans = _noted(spans, self._spans[at], self._spans[at + 1], self._spans[at + 2])
+        for value in values:
+            spans = _noted(spans, avp.id, len(data), len(data) + len(value))
+            data.write(value)
+        self._data, self._spans, self._opened = data.getvalue(), spans, None
+        self.shape = shape_of(spans)
+
+    def substitute(self, avp: Avp, group: Avps) -> None:
+        """Let `group` be what the method of that name returns for this AVP, which is present."""
+        self._groups()[self.place_of(avp)] = group
+
+    def _open(self, place: i64) -> Avps:
+        groups = self._groups()
+        group = groups[place]
+        if group is None:
+            group = groups[place] = self.members_at(place)
+        return group
+
+    def _groups(self) -> list[Avps | None]:
+        if self._opened is None:
+            self._opened = _NOT_OPENED * len(self.shape.ids)
+        return self._opened
 
     def check(self) -> None:
-        if self.damage:
+        if len(self.damage) > 0:
             head = self.damage.ljust(12, b"\0")
             code, vendor = (
                 unsigned(head, 0, 4),
                 unsigned(head, 8, 12) if head[4] & _VENDOR_FLAG else 0,
             )
-            avp = DICTIONARY.get(_key(code, vendor)) or Avp(f"AVP {code}", code, vendor, OCTETS)
+            avp = Avp(f"AVP {code}", code, vendor, OCTETS)
+            avp = DICTIONARY.get(avp.key, avp)
             reason = f"{avp.name} has an impossible length"
             raise Refusal(result_codes.INVALID_AVP_LENGTH, reason, avp.example())
+
+
+_NOT_OPENED: Final[list[Avps | None]] = [None]
+
+
+def _scan(data: bytes, at: i64, limit: i64) -> tuple[vec[i64], bytes]:
+    """The spans of the AVPs that stand side by side there, and the damage that ends them (4.1)."""
+    spans = vec[i64](capacity=_USUAL_SPANS)
+    while at + 8 <= limit:
+        flags_and_length = i64(read_u32_be(data, at + 4))
+        has_vendor = flags_and_length >> 24 & _VENDOR_FLAG != 0
+        start, end = at + (12 if has_vendor else 8), at + (flags_and_length & _LENGTH_MASK)
+        if end < start or end > limit:
+            break
+        vendor = i64(read_i32_be(data, at + 8)) if has_vendor else 0
+        spans = _noted(spans, id_of(i64(read_u32_be(data, at)), vendor), start, end)
+        at += (end - at + 3) & ~3
+    if at < limit and any(data[at:limit]):  # Surplus zero padding is harmless.
+        return spans, data[at : min(at + 12, limit)]
+    return spans, b""
+
+
+def _noted(spans: vec[i64], id: i64, start: i64, end: i64) -> vec[i64]:
+    return append(append(append(spans, id), start), end)
 
 
 def members(data: bytes) -> Avps:
@@ -242,14 +308,15 @@ def members(data: bytes) -> Avps:
     return group
 
 
+@mypyc_attr(acyclic=True)
 class Message:
     """One whole message, of at least HEADER_SIZE octets."""
 
     def __init__(self, raw: bytes) -> None:
         self.raw = raw
         self.flags = raw[4]
-        self.command = unsigned(raw, 5, 8)
-        self.application = unsigned(raw, 8, 12)
+        self.command = int(read_u32_be(raw, 4)) & _LENGTH_MASK
+        self.application = int(read_u32_be(raw, 8))
         self._avps: Avps | None = None
 
     @property
@@ -269,10 +336,13 @@ class Message:
 
 def encode(flags: int, command: int, application: int, identifiers: bytes, avps: bytes) -> bytes:
     """`identifiers` are the hop-by-hop and end-to-end identifiers, eight octets in all."""
-    head: bytes = _pack_header(
-        1 << 24 | HEADER_SIZE + len(avps), flags << 24 | command, application
-    )
-    return b"%b%b%b" % (head, identifiers, avps)
+    out = BytesWriter()
+    write_u32_be(out, u32(1 << 24 | HEADER_SIZE + len(avps)))
+    write_u32_be(out, u32(flags << 24 | command))
+    write_u32_be(out, u32(application))
+    out.write(identifiers)
+    out.write(avps)
+    return out.getvalue()
 
 
 class Framer:
@@ -293,7 +363,7 @@ class Framer:
         messages: list[bytes] = []
         at = 0
         while at + 4 <= len(data):
-            length = unsigned(data, at + 1, at + 4)
+            length = int(read_u32_be(data, at)) & _LENGTH_MASK
             if data[at] != 1:
                 reason = f"Diameter version {data[at]} is not known"
                 self.fault = Refusal(result_codes.UNSUPPORTED_VERSION, reason)
@@ -316,7 +386,7 @@ def unix_time(data: bytes) -> int:
     """A Time value. One with the top bit clear lies after the 2036 rollover (4.3.1)."""
     if len(data) != 4:
         raise Malformed("a time must have 4 octets")
-    return unsigned(data, 0, 4) - _SECONDS_1900_TO_1970 + (0 if data[0] & 0x80 else 1 << 32)
+    return int(read_u32_be(data, 0)) - _SECONDS_1900_TO_1970 + (0 if data[0] & 0x80 else 1 << 32)
 
 
 def address_data(text: str) -> bytes:

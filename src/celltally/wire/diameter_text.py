@@ -15,9 +15,9 @@ _NUMBERS = (diameter.UNSIGNED32, diameter.UNSIGNED64, diameter.INTEGER32, diamet
 def members(group: diameter.Avps, depth: int = 0) -> dict[str, Any]:
     """Each AVP by its name. What cannot be read is shown in hex."""
     shown: dict[str, Any] = {}
-    for key, first in group.first.items():
+    for key, values in group.by_key().items():
         avp = diameter.DICTIONARY.get(key)
-        each = [_value(avp, data, depth) for data in group.repeated.get(key, [first])]
+        each = [_value(avp, data, depth) for data in values]
         shown[avp.name if avp else f"AVP {key}"] = each if len(each) > 1 else each[0]
     return shown | ({"damaged from": group.damage.hex()} if group.damage else {})
 

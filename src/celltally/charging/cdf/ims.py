@@ -104,9 +104,9 @@ def record_type_of(functionality: int) -> RecordType | None:
 
 def _vendors_own(group: Avps) -> list[dict[str, object]]:
     found: list[dict[str, object]] = []
-    for key, first in group.first.items():
+    for key, values in group.by_key().items():
         code, vendor = map(int, key.split("/"))
         if vendor not in (avps.IETF, avps.TGPP):
-            for data in group.repeated.get(key, [first]):
+            for data in values:
                 found.append({"vendor": vendor, "code": code, "data": data.hex()})
     return found

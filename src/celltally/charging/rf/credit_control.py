@@ -65,8 +65,7 @@ def debited(control: Avps) -> bytes:
 
 def has_units(control: Avps) -> bool:
     """Whether it asks for units or reports some."""
-    first = control.first
-    return avps.REQUESTED_SERVICE_UNIT.key in first or avps.USED_SERVICE_UNIT.key in first
+    return control.has(avps.REQUESTED_SERVICE_UNIT) or control.has(avps.USED_SERVICE_UNIT)
 
 
 def place_of(initial: Avps, node: str, fields: dict[int, bytes]) -> bytes:
@@ -124,7 +123,7 @@ class Grant:
         parts: dict[bytes, None] = {}  # In order, and each once.
         if kind == _EVENT and (not controls or has_units(request)):
             parts[avps.GRANTED_SERVICE_UNIT(debited(request))] = None
-        elif avps.REQUESTED_SERVICE_UNIT.key in request.first or (
+        elif request.has(avps.REQUESTED_SERVICE_UNIT) or (
             not controls and request.get(avps.MULTIPLE_SERVICES_INDICATOR) != _SEVERAL_SERVICES
         ):
             parts[self._quota(request, is_call) + validity] = None
@@ -135,7 +134,7 @@ class Grant:
                 members = avps.GRANTED_SERVICE_UNIT(debited(control)) + names
                 answers.append(avps.MULTIPLE_SERVICES_CREDIT_CONTROL(members, _SUCCESS))
                 continue
-            if avps.REQUESTED_SERVICE_UNIT.key in control.first:  # Or none is wanted (8.16).
+            if control.has(avps.REQUESTED_SERVICE_UNIT):  # Or none is wanted (8.16).
                 names = self._quota(control, is_call) + names + validity
             parts[avps.MULTIPLE_SERVICES_CREDIT_CONTROL(names, _SUCCESS)] = None
         return b"".join([*parts, *answers])
@@ -149,13 +148,13 @@ class Grant:
 
     def _quota(self, control: Avps, is_call: bool) -> bytes:
         """Time for a call and octets for data, with any other unit that the client counts in."""
-        asked = Avps(control.get(avps.REQUESTED_SERVICE_UNIT) or b"").first
-        used = Avps(control.get(avps.USED_SERVICE_UNIT) or b"").first
-        units = avps.CC_SERVICE_SPECIFIC_UNITS.key
+        asked = Avps(control.get(avps.REQUESTED_SERVICE_UNIT) or b"")
+        used = Avps(control.get(avps.USED_SERVICE_UNIT) or b"")
+        units = avps.CC_SERVICE_SPECIFIC_UNITS
         return avps.GRANTED_SERVICE_UNIT(
-            self._seconds if is_call or avps.CC_TIME.key in asked else b"",
-            self._octets if not is_call or avps.CC_TOTAL_OCTETS.key in asked else b"",
-            self._units if units in asked or units in used else b"",
+            self._seconds if is_call or asked.has(avps.CC_TIME) else b"",
+            self._octets if not is_call or asked.has(avps.CC_TOTAL_OCTETS) else b"",
+            self._units if asked.has(units) or used.has(units) else b"",
         )
 
 

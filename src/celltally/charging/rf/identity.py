@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from typing import Final
 
+from librt.strings import BytesWriter, read_u32_be
+
 from celltally.charging.cdf import ims
 from celltally.charging.cdf.charge import Charge
 from celltally.charging.rf.credit_control import Grant
 from celltally.errors import Refusal
-from celltally.wire import avps, ber, diameter, result_codes
+from celltally.wire import avps, diameter, result_codes
 from celltally.wire.diameter import Avp, Avps, Message
 
 REBOOTING: Final = 0  # Disconnect-Cause
@@ -68,35 +70,35 @@ class Identity:
         """
         top = request.avps
         code = result_codes.SUCCESS if refusal is None else refusal.code
-        parts: list[bytes] = []
+        out = BytesWriter()
         session_id = top.get(avps.SESSION_ID)
         if session_id:
-            parts.append(avps.SESSION_ID.wrap(session_id))
-        parts.append(_SUCCESS if refusal is None else avps.RESULT_CODE(code))
-        parts.append(self.origin)
-        parts.append(rest)
+            avps.SESSION_ID.write(out, session_id)
+        out.write(_SUCCESS if refusal is None else avps.RESULT_CODE(code))
+        out.write(self.origin)
+        out.write(rest)
         if request.command == diameter.ACCOUNTING and not 3000 <= code < 4000:
-            kind = _echo(top, avps.ACCOUNTING_RECORD_TYPE, parts)
-            _echo(top, avps.ACCOUNTING_RECORD_NUMBER, parts)
-            parts.append(_ACCOUNTING)
+            kind = _echo(top, avps.ACCOUNTING_RECORD_TYPE, out)
+            _echo(top, avps.ACCOUNTING_RECORD_NUMBER, out)
+            out.write(_ACCOUNTING)
             if kind == diameter.START or kind == diameter.INTERIM:
-                parts.append(self._interval)
+                out.write(self._interval)
         elif request.command == diameter.CREDIT_CONTROL and not 3000 <= code < 4000:
-            parts.append(_CREDIT_CONTROL)
-            _echo(top, avps.CC_REQUEST_TYPE, parts)
-            _echo(top, avps.CC_REQUEST_NUMBER, parts)
+            out.write(_CREDIT_CONTROL)
+            _echo(top, avps.CC_REQUEST_TYPE, out)
+            _echo(top, avps.CC_REQUEST_NUMBER, out)
             if self._grant is not None:
                 if code == result_codes.SUCCESS:
                     time = 0 if charge is None else charge.time or charge.received
-                    parts.append(self._grant.answer(top, _is_call(charge), time))
-                parts.append(self._grant.on_failure)
+                    out.write(self._grant.answer(top, _is_call(charge), time))
+                out.write(self._grant.on_failure)
         if refusal is not None and code != result_codes.SUCCESS:
-            parts.append(avps.ERROR_MESSAGE(refusal.reason[:200]))
+            out.write(avps.ERROR_MESSAGE(refusal.reason[:200]))
             if refusal.failed_avp:
-                parts.append(avps.FAILED_AVP(refusal.failed_avp))
+                out.write(avps.FAILED_AVP(refusal.failed_avp))
         for data in top.all(avps.PROXY_INFO):  # 6.2: the same, in the same order.
-            parts.append(avps.PROXY_INFO.wrap(data))
-        return request.answer(code, b"".join(parts))
+            avps.PROXY_INFO.write(out, data)
+        return request.answer(code, out.getvalue())
 
 
 def _is_call(charge: Charge | None) -> bool:
@@ -104,10 +106,10 @@ def _is_call(charge: Charge | None) -> bool:
     return record_type is not None and record_type.number in ims.NUMBERS
 
 
-def _echo(request: Avps, avp: Avp, parts: list[bytes]) -> int:
+def _echo(request: Avps, avp: Avp, out: BytesWriter) -> int:
     """Repeat a 32-bit AVP if the request has it, and return its value, or 0."""
     data = request.get(avp)
     if data is None or len(data) != 4:
         return 0
-    parts.append(avp.wrap(data))
-    return ber.unsigned(data, 0, 4)
+    avp.write(out, data)
+    return int(read_u32_be(data, 0))

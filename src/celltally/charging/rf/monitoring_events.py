@@ -176,11 +176,12 @@ def _service_information(request: Avps) -> Avps:
     """No published grammar gives the event's group a place, so one at the top is moved to ours."""
     service = request.group(avps.SERVICE_INFORMATION)
     if service is None:
-        request.add(avps.SERVICE_INFORMATION.key, b"")
+        request.replace(avps.SERVICE_INFORMATION, [b""])
         return _service_information(request)
-    for data in request.all(avps.MONITORING_EVENT_INFORMATION):
-        service.add(avps.MONITORING_EVENT_INFORMATION.key, data)
-    service.require(avps.MONITORING_EVENT_INFORMATION)  # A second one would go unbilled.
+    event = avps.MONITORING_EVENT_INFORMATION
+    if request.has(event):
+        service.replace(event, service.all(event) + request.all(event))
+    service.require(event)  # A second one would go unbilled.
     return service
 
 
@@ -189,7 +190,7 @@ def _bursts(
 ) -> list[tuple[RecordType, dict[int, bytes]]]:
     """One record for the burst, or as many as it takes for each to fit."""
     alone = b"".join([avps.MONITORING_EVENT_REPORT_DATA.wrap(report) for report in reports])
-    service.replace(avps.MONITORING_EVENT_INFORMATION, [alone])
+    service.substitute(avps.MONITORING_EVENT_INFORMATION, members(alone))
     contents = binder.record(ME_RE_RECORD.structure, request)
     _add_extensions(ME_RE_RECORD, contents, extensions, binder)
     if len(reports) <= 1 or size_of(contents) <= MAX_DRAFT_SIZE:

@@ -1,3 +1,4 @@
+# Kernel: compiled by mypyc.
 """The Diameter base protocol on one connection (RFC 6733 5.6; the watchdog of RFC 3539 3.4).
 
 `PeerMachine` is the protocol. `Peer` is its use by a CDF, which takes requests, and `ClientPeer`

@@ -3,15 +3,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from hashlib import sha256
 from typing import Final
 
+from librt.strings import read_u32_be
 from msgspec import msgpack
 
 from celltally.charging.cdf import ims
 from celltally.charging.cdf.charge import EVENT, MAX_PIECE_SIZE, START, STOP, Charge
 from celltally.charging.cdf.draft import MAX_DRAFT_SIZE, size_of
 from celltally.charging.rf import credit_control, monitoring_events, services, used_units
+from celltally.charging.rf.identity import Identity
 from celltally.errors import Refusal
 from celltally.records.binding import Binder
 from celltally.records.record_type import RecordType
@@ -140,16 +143,20 @@ class Request(Charge):
         data = self.message.avps.require(avp)
         if len(data) != 4:
             raise avp.invalid(data, "must have 4 octets")
-        return ber.unsigned(data, 0, 4)
+        return int(read_u32_be(data, 0))
 
     def _content_digest(self) -> bytes:
         """Stored, so it must not change. A relay may reorder AVPs, so they are sorted."""
         top = self.message.avps
         content: list[object] = []
-        for key in sorted(top.first):
-            if key not in _NOT_CONTENT:
-                content.append(key)
-                content.append(top.repeated.get(key) or top.first[key])
+        for member in top.shape.sorted_members:
+            if member.key not in _NOT_CONTENT:
+                places = member.places
+                content.append(member.key)
+                is_one = len(places) == 1
+                content.append(
+                    top.data_at(places[0]) if is_one else [top.data_at(p) for p in places]
+                )
         return sha256(_pack(content)).digest()[:16]
 
     def _bind(self, record_type: RecordType | None) -> None:
@@ -208,7 +215,7 @@ class Request(Charge):
         service = self.message.avps.group(avps.SERVICE_INFORMATION)
         ps = None if service is None else service.group(avps.PS_INFORMATION)
         for avp in (avps.TRAFFIC_DATA_VOLUMES, avps.SERVICE_DATA_CONTAINER):
-            if ps is not None and avp.key in ps.first:
+            if ps is not None and ps.has(avp):
                 reason = f"the {record_type.title} has no field for its {avp.name}"
                 raise Refusal(result_codes.SUCCESS, reason)
 
@@ -216,9 +223,9 @@ class Request(Charge):
         """Only the first would be read, and the volume in the other would go unbilled."""
         top = self.message.avps
         service = top.group(avps.SERVICE_INFORMATION)
-        if avps.SERVICE_INFORMATION.key in top.repeated:
+        if top.repeats(avps.SERVICE_INFORMATION):
             top.require(avps.SERVICE_INFORMATION)
-        if service is not None and avps.PS_INFORMATION.key in service.repeated:
+        if service is not None and service.repeats(avps.PS_INFORMATION):
             service.require(avps.PS_INFORMATION)
 
     def _sort_fields(self, record_type: RecordType, contents: dict[int, bytes]) -> None:
@@ -238,9 +245,25 @@ class Request(Charge):
                 _check_size(max([len(item) for item in ber.split(content)]), MAX_PIECE_SIZE)
 
 
+def read_requests(
+    messages: Sequence[bytes], peer: str, now: int, oid: bytes, gy: bool, identity: Identity
+) -> list[Request]:
+    """The messages as charges, each with its likely answer.
+
+    That is made now, so that what was noted of the AVPs need not be kept.
+    """
+    requests: list[Request] = []
+    for raw in messages:
+        message = Message(raw)
+        request = Request(message, peer, oid, now, gy).read()
+        request.success = identity.answer(message, None, b"", request)
+        message.forget_avps()
+        requests.append(request)
+    return requests
+
+
 def state_id_of(message: diameter.Avps) -> int:
-    data = message.get(avps.ORIGIN_STATE_ID)
-    return ber.unsigned(data, 0, 4) if data is not None and len(data) == 4 else 0
+    return max(int(message.word(avps.ORIGIN_STATE_ID)), 0)
 
 
 def _check_size(size: int, limit: int) -> None:

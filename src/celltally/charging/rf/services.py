@@ -10,14 +10,14 @@ from celltally.records import catalogue, conversions
 from celltally.records.record_type import RecordType
 from celltally.records.tables import gateways, mbms, monitoring, packet
 from celltally.wire import avps
-from celltally.wire.diameter import Avps
+from celltally.wire.diameter import Avp, Avps
 
 S_GW: Final = 8  # Node-Functionality
 P_GW: Final = 9
 _APPLICATION_SERVER: Final = 6
 
-_MARKED: Final[list[tuple[str, RecordType]]] = [
-    (t.marker.key, t) for t in catalogue.RECORD_TYPES if t.marker
+_MARKED: Final[list[tuple[Avp, RecordType]]] = [
+    (t.marker, t) for t in catalogue.RECORD_TYPES if t.marker
 ]
 _GATEWAYS: Final = {
     S_GW: packet.SGW_RECORD,
@@ -37,15 +37,15 @@ _CHARGED_PARTIES: Final = {0: mbms.CONTENT_BMSC_RECORD, 1: mbms.SUB_BMSC_RECORD}
 
 def record_type_for(request: Avps) -> tuple[RecordType | None, bool]:
     """The record type, if any, and whether the request said so rather than hinted at it."""
-    if avps.MONITORING_EVENT_INFORMATION.key in request.first:
+    if request.has(avps.MONITORING_EVENT_INFORMATION):
         return monitoring.ME_CO_RECORD, True
     service = request.group(avps.SERVICE_INFORMATION)
     if service is None:
         return None, False
-    if avps.MONITORING_EVENT_INFORMATION.key in service.first:
+    if service.has(avps.MONITORING_EVENT_INFORMATION):
         return monitoring.ME_CO_RECORD, True
-    for key, record_type in _MARKED:
-        if key in service.first:
+    for marker, record_type in _MARKED:
+        if service.has(marker):
             return record_type, True
     ps = service.group(avps.PS_INFORMATION)
     function = _node_functionality(service, ps)
@@ -81,7 +81,7 @@ def online_record_type_for(request: Avps) -> RecordType | None:
     if not specification and named is None:
         if ps is not None:
             return packet.PGW_RECORD
-        if avps.IMS_INFORMATION.key not in service.first:
+        if not service.has(avps.IMS_INFORMATION):
             return None
     return named or ims.record_type_of(_APPLICATION_SERVER)
 
@@ -89,7 +89,7 @@ def online_record_type_for(request: Avps) -> RecordType | None:
 def _node_functionality(service: Avps, ps: Avps | None) -> int:
     """Its place is IMS-Information, whatever the service; not every sender knows."""
     for group in (service.group(avps.IMS_INFORMATION), service, ps):
-        if group is not None and avps.NODE_FUNCTIONALITY.key in group.first:
+        if group is not None and group.has(avps.NODE_FUNCTIONALITY):
             return group.number(avps.NODE_FUNCTIONALITY)
     return -1
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from celltally.charging.cdf.periods import boundaries_of
 from celltally.charging.rf.credit_control import Grant
 from celltally.charging.rf.identity import Identity
-from celltally.charging.rf.request import RF, Request
+from celltally.charging.rf.request import RF, Request, read_requests
 from celltally.collector.intake.session_intake import SessionIntake, sessions_of
 from celltally.collector.ledger.batch import Batch
 from celltally.collector.ledger.quarantine import Item
@@ -47,15 +47,7 @@ class RfIntake(SessionIntake):
 
     def read(self, messages: Sequence[bytes], peer: str, now: int) -> list[Arrival]:
         oid, gy = self.settings.records.extension_oid, self.settings.gy.enabled
-        answer, requests = self.identity.answer, []
-        for raw in messages:
-            message = Message(raw)
-            request = Request(message, peer, oid, now, gy).read()
-            # The likely answer is made now, so that the parsed AVPs can go while still in cache.
-            request.success = answer(message, None, b"", request)
-            message.forget_avps()
-            requests.append(request)
-        return requests
+        return read_requests(messages, peer, now, oid, gy, self.identity)
 
     def broken(self, rest: bytes, fault: Refusal, peer: str, now: int) -> Request:
         """What was left on a connection when its framing failed, to be kept and refused."""
