@@ -167,3 +167,19 @@ def test_a_callback_that_never_returns_cannot_keep_the_collector(serve, tmp_path
     collector.process.terminate()
     assert collector.process.wait(20) == 1
     assert "gave up stopping cleanly after 12 seconds; alarm pub" in collector.log.read_text()
+
+
+def test_a_log_that_is_not_read_costs_lines_and_no_answers(serve):
+    collector = serve()
+    collector.stop()
+    collector.log.unlink()
+    os.mkfifo(collector.log)
+    with open(os.open(collector.log, os.O_RDWR | os.O_NONBLOCK), "r+b", buffering=0) as pipe:
+        while pipe.write(b"\n" * 4096):
+            pass
+        collector.start()
+        with RfPeer(collector.rf) as peer:
+            assert result(peer.ask(sgw(STOP, 0, traffic(1, 2)))) == 2001
+        assert not pipe.read().strip()
+        collector.stop()
+        assert b"warning the log was not being read, and lost" in pipe.read()

@@ -3,15 +3,17 @@
 import json
 import logging
 import re
+import select
 import time
 from collections import Counter
 
 from celltally.settings.operations import LogSettings
-from celltally.text import printable, rfc3339
+from celltally.text import counted, printable, rfc3339
 
 _IDENTITY = re.compile(r"(?<![0-9])([0-9]{5})([0-9]{5,11})(?![0-9])")
 _ALIKE = 20  # Lines of one kind in a period; the rest are counted.
 _PERIOD = 60
+_PATIENCE = 0.5  # Seconds to wait for a reader of the log that has fallen behind.
 
 
 class _Lines(logging.StreamHandler):  # type: ignore[type-arg]
@@ -21,13 +23,14 @@ class _Lines(logging.StreamHandler):  # type: ignore[type-arg]
         self._kinds: Counter[str] = Counter()
         self._latest: dict[str, logging.LogRecord] = {}
         self._period_ends = 0.0
+        self._unwritten = 0
 
     def emit(self, record: logging.LogRecord) -> None:
         self.summarise()
         kind = str(record.msg)
         self._kinds[kind] += 1
         if self._kinds[kind] <= _ALIKE:
-            super().emit(record)
+            self._write(record)
         else:
             self._latest[kind] = record
 
@@ -40,9 +43,20 @@ class _Lines(logging.StreamHandler):  # type: ignore[type-arg]
                 f"{more} more like this, the last: {record.getMessage()}",
                 None,
             )
-            super().emit(record)
+            self._write(record)
         self._kinds, self._latest = Counter(), {}
         self._period_ends = time.monotonic() + _PERIOD
+
+    def _write(self, record: logging.LogRecord) -> None:
+        """A log that nobody reads loses lines, rather than stop the thread that is answering."""
+        if not select.select([], [self.stream], [], 0 if self._unwritten else _PATIENCE)[1]:
+            self._unwritten += 1
+            return
+        if self._unwritten:
+            lost = f"the log was not being read, and lost {counted(self._unwritten, 'line')}"
+            super().emit(logging.makeLogRecord({"msg": lost, "levelname": "WARNING"}))
+            self._unwritten = 0
+        super().emit(record)
 
     def format(self, record: logging.LogRecord) -> str:
         message = record.getMessage() + (f": {record.exc_info[1]!r}" if record.exc_info else "")
