@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from celltally.records import catalogue, schema, telecom_types, types
+from celltally.records.json_binding import Member
 from celltally.records.layouts import NOT_WRITTEN
 from celltally.records.schema import Bind, Choice, ExtensionValue, Field, ListOf, Structure
 from celltally.records.tables import common, ericsson, ran
@@ -89,6 +90,9 @@ def source_text(bind: Bind) -> str:
 
 def field_row(field: Field, is_made: bool) -> list[object]:
     source = source_text(field.bind) if field.bind else ""
+    if isinstance(field, Member):
+        paths = ", else ".join(f"`{path.rstrip('.')}`" for path in field.source.split("|") if path)
+        source = ": ".join(filter(None, [paths, field.convert.note]))
     if is_made and any(field.has(trait) for trait in MADE):
         source = "the CDF"
     elif is_made and field.has(schema.RETRANSMISSION):
@@ -103,9 +107,10 @@ def field_row(field: Field, is_made: bool) -> list[object]:
 
 
 def fields_table(structure: Structure) -> str:
-    """A structure that Rf does not fill is only read from files, and has no sources."""
-    rows = [field_row(field, bool(structure.bound)) for field in structure.fields]
-    if structure.bound:
+    """A structure that no request fills is only read from files, and has no sources."""
+    is_made = any(field.bind or isinstance(field, Member) for field in structure.fields)
+    rows = [field_row(field, is_made) for field in structure.fields]
+    if is_made:
         return table(["Tag", "Field", "Type", "From", "Notes"], rows)
     return table(["Tag", "Field", "Type", "Notes"], (row[:3] + row[4:] for row in rows))
 

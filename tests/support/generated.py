@@ -7,14 +7,15 @@ import ipaddress
 
 from celltally.records import catalogue, schema, types
 from celltally.records import telecom_types as telecom
-from celltally.records.tables import ran
+from celltally.records.tables import chf, ran
 from celltally.records.tables.circuit_parts import ROUTING_ADDRESS
 from celltally.records.tables.common import MANAGEMENT_EXTENSION
 from support.checkers import asn1, record_choice
 
 _WITHDRAWN = ("ggsnPDPRecord", "egsnPDPRecord")  # Release 16, which pycrate has, lacks them.
+_UNKNOWN_TO_PYCRATE = [*ran.RECORD_TYPES, *chf.RECORD_TYPES]
 STANDARD = [
-    t for t in catalogue.RECORD_TYPES if t not in ran.RECORD_TYPES and t.name not in _WITHDRAWN
+    t for t in catalogue.RECORD_TYPES if t not in _UNKNOWN_TO_PYCRATE and t.name not in _WITHDRAWN
 ]
 
 

@@ -32,7 +32,7 @@ MIXED = [
     sgw(2, recordOpeningTime=LATE, nodeID="=cmd|' /C calc'!A0", accessPointNameNI="a\x1b[2J\n"),
     {"_type": "pGWRecord", "recordType": 85, "chargingID": 3, "localSequenceNumber": 3,
      "recordOpeningTime": TIME, "listOfServiceData": [SERVICE]},
-    {"_type": "unknown[200]", "recordType": 200,
+    {"_type": "unknown[222]", "recordType": 222,
      "_unknown": [{"path": "[1]", "members": [{"path": "[1].[2]", "ber": "820107"}]}]},
 ]  # fmt: skip
 

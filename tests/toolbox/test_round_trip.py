@@ -19,7 +19,7 @@ ODD = tlv("bf4e", bytes.fromhex(
     "800154 830221f3 a40d820b3031302e302e302e303031 8504ffffffff 870403617070 "
     "ac0d 3006830101 9f6300 8003aabbcc 8d0101 8e0101 8e0102 9603a12143 9f410107"
 ))  # fmt: skip
-STRANGER = tlv("bf8148", bytes.fromhex("800200c8 a10a a005 8103616263 8201ff a201ff a300"))
+STRANGER = tlv("bf815e", bytes.fromhex("800200de a10a a005 8103616263 8201ff a201ff a300"))
 GGSN = {
     "_type": "egsnPDPRecord", "recordType": 70, "servedIMSI": "001010123456789",
     "ggsnAddress": "192.0.2.1", "chargingID": 7, "sgsnAddress": ["192.0.2.2"],

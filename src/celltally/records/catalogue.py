@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 from celltally.records.layouts import Schema
 from celltally.records.record_type import MBMS, MONITORING, OTHER, PACKET, RecordType
 from celltally.records.tables import (
+    chf,
     circuit,
     ericsson,
     gateways,
@@ -30,6 +31,7 @@ RECORD_TYPES: list[RecordType] = [
     *gateways.RECORD_TYPES,
     *gprs.RECORD_TYPES,
     *circuit.RECORD_TYPES,
+    *chf.RECORD_TYPES,
 ]
 # Release 9 gave the eG-CDR's number to the E-CSCF, which stands first and so has it here.
 BY_NUMBER: dict[int, RecordType] = {table.number: table for table in reversed(RECORD_TYPES)}

@@ -70,6 +70,16 @@ UNIT_REPORTS: Final = 1 << 86  # In the extension: what credit control reported 
 GROUP: Final = 1 << 59  # A structure whose single values count as those of its holder.
 EXCUSED: Final = 1 << 60  # Mandatory, yet a sound record may lack it.
 
+# In the CHF record, which has a part for each service:
+BLOCK: Final = 1 << 87 | GROUP  # One such part. Its lists, too, count as the record's.
+EVENT_BLOCK: Final = 1 << 88 | BLOCK  # A record that has it tells of one event.
+NESTED: Final = 1 << 89  # A list whose items take the place of their holder, in the holder's list.
+SELECTOR: Final = 1 << 90  # Its value has a trait, and the fields beside it have only that one.
+TOTAL: Final = 1 << 91  # Uplink plus downlink. It may stand in place of either, or both.
+QOS_FLOW: Final = 1 << 92  # What has this repeats the octets that rating groups have.
+SLICE: Final = 1 << 93
+PAYER: Final = 1 << 94  # Names someone who could be billed. A record should have one of these.
+
 # In RAN volume reports and S1-U tunnels:
 ENTRIES: Final = 1 << 62
 CELL_TYPE: Final = 1 << 63  # One of its values is PRIMARY.

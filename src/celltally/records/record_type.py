@@ -106,6 +106,7 @@ class RecordType:
         self.identifier = ber.identifier(tag, True)
         fields = sorted(fields, key=lambda field: field.tag)
         self.structure = table = Structure(name, fields, is_set=True)
+        self.flat: Structure = table  # The fields as `contents` has them, with blocks spread.
 
         self.opening_time = table.tag_of(schema.OPENING_TIME)
         self.duration = table.tag_of(schema.DURATION)
@@ -137,6 +138,14 @@ class RecordType:
             if content is not None:
                 parts.append(field.wrap(content))
         return ber.tlv(self.identifier, b"".join(parts))
+
+    def spread(self, contents: dict[int, bytes]) -> dict[int, bytes]:
+        """The contents of a whole record's fields, as those of `flat`."""
+        return contents
+
+    def split(self, key: int, content: bytes) -> list[bytes]:
+        """One of its lists, in the smallest pieces that can go to different records."""
+        return ber.split(content)
 
     def measure_contents(self, contents: dict[int, bytes], amount: Amount) -> int:
         """Add the octets to `amount`, and return the length of the longest list of containers."""

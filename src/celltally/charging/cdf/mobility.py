@@ -18,6 +18,9 @@ _CLOSING_FIELDS: Final = {
     "servingNodePLMNIdentifier": causes.PLMN_CHANGE,
     "rATType": causes.RAT_CHANGE,
     "mSTimeZone": causes.TIME_ZONE_CHANGE,
+    "pDUSessionChargingInformation.servingCNPLMNID": causes.PLMN_CHANGE,
+    "pDUSessionChargingInformation.rATType": causes.RAT_CHANGE,
+    "pDUSessionChargingInformation.uETimeZone": causes.TIME_ZONE_CHANGE,
 }
 
 
@@ -25,7 +28,7 @@ class Mobility:
     """The fields of one record type that follow the device."""
 
     def __init__(self, record_type: RecordType) -> None:
-        named = record_type.structure.by_name
+        named = record_type.flat.by_name
         self._addresses = record_type.node_addresses
         self._types = record_type.node_types
         ipv6 = named.get("servingNodeiPv6Address")

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from itertools import zip_longest
 from typing import Final
 
-from celltally.charging.cdf import causes, ims, mobility, online, payers
+from celltally.charging.cdf import causes, chf, ims, mobility, online, payers
 from celltally.charging.cdf.charge import (
     EVENT,
     INTERIM,
@@ -304,7 +304,7 @@ class Session:
         if len(charge.lists) != 1 and size_of(self.contents) + charge.size <= MAX_DRAFT_SIZE:
             return [charge.lists]
         tags = list(charge.lists)
-        rows = zip_longest(*[ber.split(content) for content in charge.lists.values()])
+        rows = zip_longest(*[self._type().split(tag, charge.lists[tag]) for tag in tags])
         pieces: list[dict[int, bytes]] = []
         for row in rows:
             piece = {tags[n]: item for n, item in enumerate(row) if item}
@@ -383,6 +383,10 @@ class Session:
         draft = self._draft(record_type, contents)
         draft.requests = self.requests
         self._shed(draft)
+        if record_type is chf.RECORD:
+            has_gap = final and self.started and self.taken < self.highest
+            chf.note_losses(contents, not self.started, has_gap, final and charge is None)
+            draft.warnings += chf.wants(contents)
         if payers.is_missing(record_type.structure, contents):
             draft.warnings.append(payers.NO_PAYER)
         for field in record_type.required:

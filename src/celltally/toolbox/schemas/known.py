@@ -9,7 +9,7 @@ from celltally.records import catalogue, means, schema, telecom_types, types, ve
 from celltally.records.binding import Extensions
 from celltally.records.record_type import RecordType
 from celltally.records.schema import Field, ListOf, Structure
-from celltally.records.tables import common, ericsson, ran
+from celltally.records.tables import chf, common, ericsson, ran
 from celltally.records.telecom_types import IMEI, IMSI, MSISDN, NUMBER, TIME_STAMP
 from celltally.records.types import INTEGER, OCTETS, Enumerated, Integer, Octets, Text, Type
 from celltally.records.vendor_types import OPEN, TBCD
@@ -245,8 +245,11 @@ def _lookup(patterns: dict[str, Type], name: str) -> Type | None:
 
 
 def _all_structures() -> Iterator[Structure]:
-    """Those of the records, with the gateways' first. The project's own extension is not known."""
-    tables = [t for t in catalogue.RECORD_TYPES if t not in ran.RECORD_TYPES]
+    """Those of the records, with the gateways' first. The project's own extension is not known.
+
+    Nor are the CHF record's, whose plain names, such as `time`, mean other things to vendors.
+    """
+    tables = [t for t in catalogue.RECORD_TYPES if t not in ran.RECORD_TYPES + chf.RECORD_TYPES]
     waiting = [t.structure for t in sorted(tables, key=lambda t: not t.containers)]
     seen = set(waiting)
     for structure in waiting:
