@@ -39,6 +39,7 @@ class Charge:
         self.kind = 0
         self.number = 0
         self.digest = b""  # Of its charging content. Stored, so it must not change.
+        self.may_reuse_number = False  # Other content under a number it has had is new usage.
         self.state_id = 0  # Rises when the node restarts; 0 if it gives none.
         self.time = 0  # By the node's clock; 0 if it gives none.
 
