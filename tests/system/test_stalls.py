@@ -178,6 +178,8 @@ def test_a_log_that_is_not_read_costs_lines_and_no_answers(serve):
         while pipe.write(b"\n" * 4096):
             pass
         collector.start()
+        collector.log = collector.data / "unpiped.log"  # The fixture reads this one.
+        collector.log.touch()
         with RfPeer(collector.rf) as peer:
             assert result(peer.ask(sgw(STOP, 0, traffic(1, 2)))) == 2001
         assert not pipe.read().strip()
