@@ -46,6 +46,7 @@ class Collector:
         self.ledger = ledger
         self._outlet = Outlet(ledger, fs)
         self._period_ended = False  # Its records are then published without waiting.
+        self._flushing: Closure | None = None  # While that is under way.
 
     def read(self, parcel: Parcel, now: int) -> Parcel:
         """Read a parcel's messages. This needs no store, so it may run during a commit."""
@@ -104,9 +105,20 @@ class Collector:
 
     def publish(self, now: int, flush: Closure | None = None) -> list[Path]:
         """Send on the finished records that are due; with `flush`, all. Returns the new files."""
-        if self._period_ended:
-            self._period_ended, flush = False, Closure.MANUAL if flush is None else flush
+        flush, self._flushing = self._closure(flush), None
         return self._outlet.publish(now, flush)
+
+    def publish_some(self, now: int, flush: Closure | None = None) -> bool:
+        """Take one short step of `publish`. Returns whether there is more."""
+        has_more = self._outlet.step(now, self._closure(flush))
+        if not has_more:
+            self._flushing = None
+        return has_more
+
+    def _closure(self, flush: Closure | None) -> Closure | None:
+        if self._period_ended:
+            self._period_ended, self._flushing = False, Closure.MANUAL
+        return self._flushing if flush is None else flush
 
     def _take(
         self, arrivals: dict[str, list[Arrival]], now: int, while_syncing: WhileSyncing = None

@@ -4,10 +4,12 @@ import errno
 import sqlite3
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from operator import attrgetter
 
 from msgspec import msgpack
 
 from celltally.collector.formats import LEDGER
+from celltally.collector.ledger import waiting_records
 from celltally.errors import StorageError
 from support.forgetful import ForgetfulDisk
 
@@ -123,7 +125,10 @@ def in_format_1(store):
         columns = ", ".join(
             name for (name,) in old.run(f"SELECT name FROM pragma_table_info('{table}')")
         )
-        rows = store.run(f"SELECT {columns} FROM {table}")
+        if table == "waiting":
+            rows = [*map(attrgetter(*columns.split(", ")), waiting_records.each(store))]
+        else:
+            rows = store.run(f"SELECT {columns} FROM {table}")
         if table == "sessions":
             rows = [(id, _first_form(state)) for id, state in rows]
         old.run(f"DELETE FROM {table}")

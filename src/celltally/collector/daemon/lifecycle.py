@@ -21,17 +21,19 @@ from celltally.collector.daemon.rf import RfConnection
 from celltally.collector.daemon.status import Status
 from celltally.collector.daemon.store_thread import StoreThread
 from celltally.collector.intake.rf import RfIntake
-from celltally.collector.ledger import meta
+from celltally.collector.ledger import meta, waiting_records
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs import routing
 from celltally.errors import StorageError
 from celltally.settings import Settings
 from celltally.settings.units import Address
+from celltally.text import counted
 from celltally.wire.cdr_file import Closure
 
 log = logging.getLogger(__name__)
 
 _LAST_ANSWERS = 1.0  # Seconds for peers to read their last answers.
+_LAST_FILES = 7.0  # Seconds into a stop, after which no further step of publishing is begun.
 _STOPPING = "the collector is stopping"
 
 
@@ -39,7 +41,8 @@ _STOPPING = "the collector is stopping"
 async def running(ledger: Ledger, status: Status | None = None) -> AsyncIterator["Daemon"]:
     """Serve for the length of the block.
 
-    On leaving it, what was read is stored and answered, and finished records are published.
+    On leaving it, what was read is stored and answered, and finished records are published
+    while there is time.
     """
     async with AsyncExitStack() as stack:
         collector = Collector(ledger)
@@ -54,8 +57,17 @@ async def running(ledger: Ledger, status: Status | None = None) -> AsyncIterator
         try:
             yield daemon
         finally:
+            deadline = time.monotonic() + _LAST_FILES
             await daemon.stop()
-        collector.publish(int(time.time()), Closure.NORMAL)
+        _publish_until(collector, deadline)
+
+
+def _publish_until(collector: Collector, deadline: float) -> None:
+    while collector.publish_some(int(time.time()), Closure.NORMAL):
+        if time.monotonic() > deadline:
+            left = counted(waiting_records.count(collector.ledger.database), "record")
+            log.warning("%s left in the store for the next start, or `celltally flush`", left)
+            return
 
 
 class Daemon:

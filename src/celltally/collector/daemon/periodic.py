@@ -95,7 +95,7 @@ class Housekeeping:
 
     def start(self, tasks: PeriodicTasks) -> None:
         tasks.add("timers", 0.5, self._tick)
-        tasks.add("publishing", 0.5, lambda: self._collector.publish(int(time.time())))
+        tasks.add("publishing", 0.5, lambda: self._collector.publish_some(int(time.time())))
         tasks.add("retention", 10, self._tidy)
         tasks.add("disk", SAMPLE_INTERVAL, self._look_round)
         tasks.add("clock", 1, self._clock.check)

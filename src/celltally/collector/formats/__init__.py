@@ -3,7 +3,7 @@
 docs/development.md says how to add one.
 """
 
-from celltally.collector.formats import format_1, format_2, format_3
+from celltally.collector.formats import format_1, format_2, format_3, format_4
 from celltally.storage.database import Database
 from celltally.storage.format import Format
 
@@ -44,7 +44,7 @@ def _fence(database: Database) -> None:
 
 LEDGER = Format(
     "store",
-    [format_1.create, format_2.upgrade, format_3.upgrade],
+    [format_1.create, format_2.upgrade, format_3.upgrade, format_4.upgrade],
     table="meta",
     column="value",
     row="name = 'format'",

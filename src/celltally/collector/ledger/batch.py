@@ -8,8 +8,9 @@ from typing import Any, Final
 
 from celltally.charging.cdf.draft import Draft
 from celltally.charging.cdf.provisioning import provision
-from celltally.collector.ledger import books, departures, meta, quarantine, waiting_records
+from celltally.collector.ledger import books, bundles, departures, meta, quarantine, waiting_records
 from celltally.collector.ledger.books import Books
+from celltally.collector.ledger.bundles import Bundle
 from celltally.collector.ledger.departures import Departure, GivenUp
 from celltally.collector.ledger.locks import Locks, group_of
 from celltally.collector.ledger.record_fields import contents_of
@@ -45,7 +46,7 @@ class Batch:
         self._streams: dict[int, str] = {}
         self._drafts: list[tuple[Draft, str, str, bytes, bytes]] = []
         self._parts: dict[object, Any] = {}
-        self._waiting: list[Row] = []
+        self._waiting: list[Bundle] = []
 
     def lock(self, session_ids: Iterable[bytes], nodes: Iterable[str]) -> None:
         """Keep other batches from these sessions and nodes. Ask before reading their rows.
@@ -85,7 +86,7 @@ class Batch:
             draft.part, draft.requests = whole.part, whole.inputs
             self.add_draft(draft, whole.interface, whole.node, whole.source, whole.memo)
         else:
-            self._waiting.append((self.now, self._stream(whole.record_type), *whole[3:]))
+            self._add_waiting(whole.record_type, whole.edition, whole[4:])
         self.post(item, books.RECEIVED)
         self.post(item, books.ACCEPTED)
 
@@ -101,11 +102,8 @@ class Batch:
         """Others' records, each after its recordType. They go out as they came."""
         stored = release.edition
         for part, (number, record) in enumerate(records):
-            stream = self._stream(number)
-            self._waiting.append((
-                self.now, stream, stored, interface, sender, number, 1, source, part + 1, record,
-                memo, b"", 0,
-            ))  # fmt: skip
+            entry: Row = interface, sender, number, 1, source, part + 1, record, memo, b"", 0
+            self._add_waiting(number, stored, entry)
 
     def keep(self, item: quarantine.Item) -> None:
         self.kept[item.digest] = item
@@ -185,19 +183,18 @@ class Batch:
         for draft, interface, node, source, memo in self._drafts:
             sequence = last[draft.node] = last.get(draft.node, 0) + 1
             number = draft.record_type.number
-            self._waiting.append((
-                self.now, self._stream(number), stored, interface, node, number, draft.requests,
-                source, draft.part, provision(draft.seal(sequence), omit), memo, draft.node,
-                sequence,
+            self._add_waiting(number, stored, (
+                interface, node, number, draft.requests, source, draft.part,
+                provision(draft.seal(sequence), omit), memo, draft.node, sequence,
             ))  # fmt: skip
         set_last_numbers(self.database, last)
 
-    def _stream(self, record_type: int) -> str:
+    def _add_waiting(self, record_type: int, edition: int, entry: Row) -> None:
         stream = self._streams.get(record_type)
         if stream is None:
             family = catalogue.place(record_type)[1]
             stream = self._streams[record_type] = str(getattr(self.settings.files.streams, family))
-        return stream
+        bundles.append(self._waiting, self.now, stream, edition, entry)
 
 
 def recording_nodes(database: Database) -> dict[bytes, int]:

@@ -11,7 +11,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from celltally.collector.ledger import books, departures, files, quarantine, waiting_records
+from celltally.collector.ledger import (
+    books,
+    bundles,
+    departures,
+    files,
+    quarantine,
+    waiting_records,
+)
 from celltally.collector.ledger.batch import Batch, recording_nodes, set_last_numbers
 from celltally.collector.ledger.departures import Booked, Departed, Departure, GivenUp, Numbers
 from celltally.collector.ledger.files import File
@@ -263,4 +270,4 @@ class CatchingUp:
 
 def _made_of(record: Departed | Whole) -> bytes:
     """What stays the same when a record is replayed from quarantine, under a new number."""
-    return waiting_records.identity(record.source, record.part, record.memo)
+    return bundles.identity(record.source, record.part, record.memo)

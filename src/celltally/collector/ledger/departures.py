@@ -124,6 +124,11 @@ def unwritten(database: Database) -> list[tuple[int, bytes]]:
     return [(row[0], row[1]) for row in database.run(sql, meta.owner(database))]
 
 
+def has_unwritten(database: Database) -> bool:
+    sql = "SELECT 1 FROM departures WHERE owner = ? LIMIT 1"
+    return bool(database.run(sql, meta.owner(database)))
+
+
 def mark_written(database: Database, numbers: Sequence[int]) -> None:
     database.run_in("DELETE FROM departures WHERE number IN (...)", numbers)
 

@@ -55,32 +55,35 @@ def next_sequence(database: Database, stream: str) -> int:
     return int(last or 0) + 1
 
 
-def mark_ready(
-    database: Database,
+def departure_of(
     file: File,
-    records: Range,
     departed: list[Departed],
     amounts: dict[tuple[str, str, int], Amount],
     span: tuple[int, int] | None,
-) -> None:
-    """Move waiting records into a staged file, which from this commit on is their only home.
+) -> Departure:
+    """`amounts` is by interface, node and recordType."""
+    booked = [
+        Booked(
+            interface, node, BY_NUMBER[n].name if n in BY_NUMBER else "", books.dump_amount(total)
+        )
+        for (interface, node, n), total in amounts.items()
+    ]
+    return Departure(file.time, departed, booked, file, span)
 
-    `amounts` is by interface, node and recordType.
-    """
-    changes, booked = Books(database), []
-    for (interface, node, number), amount in amounts.items():
-        name = BY_NUMBER[number].name if number in BY_NUMBER else ""
-        changes.account(file.time, interface, node, name).post(books.FILED, amount)
-        booked.append(Booked(interface, node, name, books.dump_amount(amount)))
-    departure = Departure(file.time, departed, booked, file, span)
+
+def mark_ready(database: Database, staged: list[tuple[File, Range, Departure]], now: int) -> None:
+    """Move waiting records into staged files, which from this commit on are their only home."""
     with database.transaction():
-        present = waiting_records.count_in(database, records)
-        if present != file.records or find(database, file):
-            raise Overtaken
-        add(database, file, departure)
-        waiting_records.remove(database, records)
-        departures.add(database, departure)
-        changes.save(file.time)
+        changes = Books(database)
+        for file, records, departure in staged:
+            if waiting_records.remove(database, records) != file.records or find(database, file):
+                raise Overtaken
+            add(database, file, departure)
+            departures.add(database, departure)
+            for interface, node, name, amount in departure.amounts:
+                account = changes.account(now, interface, node, name)
+                account.post(books.FILED, books.load_amount(amount))
+        changes.save(now)
 
 
 def add(database: Database, file: File, departure: Departure) -> None:
@@ -149,9 +152,10 @@ def ready(database: Database) -> list[File]:
     return [File._make(row) for row in database.run(sql)]
 
 
-def mark_published(database: Database, file: File) -> None:
+def mark_published(database: Database, published: list[File]) -> None:
     with database.transaction():
-        note_published(database, file)
+        for file in published:
+            note_published(database, file)
 
 
 def note_published(database: Database, file: File) -> None:

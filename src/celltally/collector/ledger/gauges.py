@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from celltally.collector.ledger import books, meta, quarantine
+from celltally.collector.ledger import books, meta, quarantine, waiting_records
 from celltally.senders.ga_outbox import in_packets
 from celltally.storage.database import Database
 
@@ -32,7 +32,7 @@ def read(database: Database, destinations: Iterable[str], now: int) -> Gauges:
     )
     kept = "SELECT count(*) FROM quarantine WHERE state = 'kept' AND kind = ?"
     return Gauges(
-        waiting=one("SELECT count(*) FROM waiting") + in_packets(database),
+        waiting=waiting_records.count(database) + in_packets(database),
         waiting_age=max(now - (one("SELECT time FROM waiting ORDER BY id LIMIT 1") or now), 0),
         held=one("SELECT count(*) FROM held"),
         files=one("SELECT count(*) FROM files WHERE published = 1"),

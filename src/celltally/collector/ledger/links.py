@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from msgspec import msgpack
 
+from celltally.collector.ledger import waiting_records
 from celltally.storage.database import Database
 
 
@@ -54,16 +55,13 @@ def records_of(
         for position, (source, part) in enumerate(msgpack.decode(links), 1):
             if source in wanted:
                 yield source, part, Filed(stream, name, position)
-    sql = "SELECT source, part, record FROM waiting WHERE source IN (...)"
-    for source, part, record in database.run_in(sql, session_ids):
-        yield source, part, record
+    for whole in waiting_records.of_sources(database, session_ids):
+        yield whole.source, whole.part, whole.record
 
 
 def waiting_with(database: Database, clues: Sequence[bytes]) -> list[bytes]:
     """The waiting records that hold any of these runs of octets."""
-    holds = " OR ".join(["instr(record, ?) > 0"] * len(clues))
-    sql = f"SELECT record FROM waiting WHERE {holds} ORDER BY id"
-    return [record for (record,) in database.run(sql, *clues)] if clues else []
+    return waiting_records.holding(database, clues)
 
 
 def oldest_request(database: Database) -> int | None:

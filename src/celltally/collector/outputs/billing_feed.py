@@ -28,18 +28,17 @@ _READ_WITHIN_MS = 3000  # For the reader of a pipe that is full.
 
 
 def feed(ledger: Ledger, take: Take, now: int, fs: FileSystem | None = None) -> int:
-    """Hand every waiting record over, and return how many. Only one feed may run at a time.
+    """Hand the oldest records over, and return how many. Only one feed may run at a time.
 
     A record leaves the ledger after `take` returns. So a crash between the two hands it over again,
     under the same `_id`.
     """
-    database, receipts = ledger.database, Receipts(ledger.database, ledger.settings, fs)
-    ledger_id, count = meta.ledger_id(database), 0
-    while batch := [waiting for _, waiting in waiting_records.oldest(database, _BATCH)]:
-        with receipts.handing_over(batch, now):
+    database = ledger.database
+    if batch := waiting_records.oldest(database, _BATCH):
+        ledger_id = meta.ledger_id(database)
+        with Receipts(database, ledger.settings, fs).handing_over(batch, now):
             take([as_values(f"{ledger_id}-{w.id}", w.record) for w in batch])
-        count += len(batch)
-    return count
+    return len(batch)
 
 
 def as_values(id: str, record: bytes) -> dict[str, Any]:

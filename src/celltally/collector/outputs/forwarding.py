@@ -7,7 +7,7 @@ from celltally.collector.outputs.receipts import Receipts
 from celltally.senders.ga_outbox import MOST_RECORDS, GaOutbox
 from celltally.storage.filesystem import FileSystem
 from celltally.wire.gtp_prime import MAX_RECORD_IN_DATAGRAM, DataRecordPacket, pack_records
-from celltally.wire.release import OWN_RELEASE
+from celltally.wire.release import OWN_RELEASE, Release
 
 _LARGEST_PACKET = len(DataRecordPacket(OWN_RELEASE, [bytes(MAX_RECORD_IN_DATAGRAM)]).encode())
 
@@ -32,9 +32,9 @@ class LedgerOutbox(GaOutbox):
 
     def next_records(self, now: float) -> DataRecordPacket | None:
         rows = waiting_records.oldest(self.database, MOST_RECORDS, MAX_RECORD_IN_DATAGRAM)
-        packet = next(pack_records((release, waiting.record) for release, waiting in rows), None)
+        packet = next(pack_records((Release.of_edition(w.edition), w.record) for w in rows), None)
         if packet is not None:
-            packed = [waiting for _, waiting in rows[: len(packet.records)]]
+            packed = rows[: len(packet.records)]
             waiting_records.hand_over(self.database, packed, int(now), "cgf", packet.encode())
         return packet
 
@@ -52,6 +52,5 @@ class LedgerOutbox(GaOutbox):
 
         They gather at the front of the queue, so a long one is not read to its end.
         """
-        front = "SELECT length(record) AS size FROM waiting ORDER BY id LIMIT 1000"
-        sql = f"SELECT count(*) FROM ({front}) AS front WHERE size > ?"
-        return int(self.database.run(sql, MAX_RECORD_IN_DATAGRAM)[0][0])
+        front = waiting_records.oldest(self.database, 1000)
+        return sum(len(whole.record) > MAX_RECORD_IN_DATAGRAM for whole in front)

@@ -9,17 +9,33 @@ from __future__ import annotations
 
 from typing import Final
 
+from librt.strings import BytesWriter
+
+from celltally.collector.ledger.bundles import Bundle, identity, record_in
 from celltally.collector.ledger.departures import Departed
-from celltally.collector.ledger.waiting_records import identity
 from celltally.records import catalogue
-from celltally.records.record_type import Amount
+from celltally.records.record_type import Amount, RecordType
 from celltally.settings import Settings
 from celltally.storage.database import Row
+from celltally.toolbox.usage.spans import Span
 from celltally.wire import cdr_file
 from celltally.wire.cdr_file import CDR_HEADER_SIZE, HEADER_SIZE, Closure
 from celltally.wire.release import Release
 
 _CLOCK_SLACK: Final = 60  # Seconds. A file that opened further ahead has no age to go by.
+_new_tuple: Final = tuple.__new__  # A NamedTuple's own constructor is slow.
+
+
+class _Account:
+    """The records in one file that have the same interface, node and recordType."""
+
+    def __init__(self, interface: str, node: str, number: int, release: Release) -> None:
+        self.interface = interface
+        self.node = node
+        self.number = number
+        self.amount = Amount()
+        self.record_type: RecordType | None = catalogue.BY_NUMBER.get(number)
+        self.header_tail = cdr_file.cdr_header_tail(release, catalogue.place(number)[0])
 
 
 class OpenFile:
@@ -31,102 +47,119 @@ class OpenFile:
         self.first_id = self.last_id = first_id
         self.opened = self.appended = opened
         self.size = HEADER_SIZE  # At most.
+        self.closure = Closure.NORMAL
         self.departed: list[Departed] = []
-        self.amounts: dict[tuple[str, str, int], Amount] = {}  # By interface, node and recordType.
+        self.span = Span()
         self._release = Release.of_edition(edition)
-        self._header_tails: dict[int, bytes] = {}
-        self._cdrs: list[bytes] = []
+        self._accounts: dict[tuple[str, str, int], _Account] = {}
+        self._latest: _Account | None = None
+        self._body = BytesWriter()
 
-    def add(self, number: int, record: bytes, amount: Amount) -> None:
-        tail = self._header_tails.get(number)
-        if tail is None:
-            ts_number = catalogue.place(number)[0]
-            tail = self._header_tails[number] = cdr_file.cdr_header_tail(self._release, ts_number)
-        self._cdrs.append(b"%b%b%b" % (len(record).to_bytes(2, "big"), tail, record))
+    def add(self, id: int, time: int, entry: Row) -> None:
+        interface, node, number, inputs, source, part, _, memo, recorder, sequence = entry
+        record = record_in(entry)
+        account = self._account(interface, node, number)
+        account.amount.count += inputs
+        if account.record_type is not None:
+            account.record_type.measure(record, account.amount)
+        self._body.append(len(record) >> 8)
+        self._body.append(len(record) & 0xFF)
+        self._body.write(account.header_tail)
+        self._body.write(record)
         self.size += CDR_HEADER_SIZE + len(record)
-        record_type = catalogue.BY_NUMBER.get(number)
-        if record_type is not None:
-            record_type.measure(record, amount)
+        self.span.add(record)
+        departed: Row = (
+            id, account.interface, account.node, source, part, memo, recorder, sequence,
+            identity(source, part, record),
+        )  # fmt: skip
+        self.departed.append(_new_tuple(Departed, departed))
+        self.last_id, self.appended = id, time
 
-    def encode(self, sequence: int, closure: Closure, node_address: str) -> bytes:
-        body = b"".join(self._cdrs)
+    def amounts(self) -> dict[tuple[str, str, int], Amount]:
+        """By interface, node and recordType."""
+        return {name: account.amount for name, account in self._accounts.items()}
+
+    def encode(self, sequence: int, node_address: str) -> bytes:
         header = cdr_file.file_header(
             [self._release],
-            len(self._cdrs),
-            len(body),
+            len(self.departed),
+            len(self._body),
             sequence=sequence,
-            closure=closure,
+            closure=self.closure,
             opened=self.opened,
             appended=self.appended,
             node_address=node_address,
         )
-        return header + body
+        return header + self._body.getvalue()
+
+    def _account(self, interface: str, node: str, number: int) -> _Account:
+        found = self._latest
+        if found is None or (found.node, found.number, found.interface) != (
+            node,
+            number,
+            interface,
+        ):
+            found = self._accounts.get((interface, node, number))
+            if found is None:
+                found = _Account(interface, node, number, self._release)
+                self._accounts[interface, node, number] = found
+            self._latest = found
+        return found
 
 
 class OpenFiles:
-    """The files that are being filled: one for each stream and release."""
+    """The files that are being filled, one for each stream and release, and those that are full."""
 
     def __init__(self, settings: Settings) -> None:
         self.last_id = 0
         self.open: dict[tuple[str, int], OpenFile] = {}
+        self.closed: list[OpenFile] = []  # In the order in which they are to be published.
         self._editions: dict[tuple[str, str, str], int] = {}  # Each sender's latest, by stream.
         self._record_limit: int = settings.files.record_limit
         self._size_limit: int = settings.files.size_limit
         self._age_limit: int = settings.files.age_limit
 
-    def add(self, rows: list[Row]) -> list[tuple[OpenFile, Closure]]:
-        """Take rows of `waiting_records.pages_after`, in order. Returns the files that they fill."""
-        full: list[tuple[OpenFile, Closure]] = []
-        for row in rows:
-            (
-                id, time, stream, edition, interface, node, number, inputs, source, part, record,
-                memo, recorder, sequence,
-            ) = row  # fmt: skip
-            open_file = self.open.get((stream, edition))
-            if (
-                open_file is not None
-                and open_file.size + CDR_HEADER_SIZE + len(record) > self._size_limit
-            ):
-                full.append(self._close(open_file, Closure.SIZE_LIMIT))
+    def add(self, bundle: Bundle) -> None:
+        """Take the next bundle, and close the files that it fills."""
+        key = bundle.stream, bundle.edition
+        open_file, id, node, interface = self.open.get(key), bundle.first_id(), "", ""
+        for entry in bundle.entries:
+            size = CDR_HEADER_SIZE + len(record_in(entry))
+            if open_file is not None and open_file.size + size > self._size_limit:
+                self._close(open_file, Closure.SIZE_LIMIT)
                 open_file = None
             if open_file is None:
-                open_file = self.open[stream, edition] = OpenFile(stream, edition, id, time)
-            amount = open_file.amounts.get((interface, node, number))
-            if amount is None:
-                amount = open_file.amounts[interface, node, number] = Amount()
-            amount.count += inputs
-            open_file.add(number, record, amount)
-            digest = identity(source, part, record)
-            open_file.departed.append(
-                Departed(id, interface, node, source, part, memo, recorder, sequence, digest)
-            )
-            open_file.appended = time
-            open_file.last_id = self.last_id = id
-            self._editions[stream, interface, node] = edition
+                open_file = self.open[key] = OpenFile(*key, id, bundle.time)
+            open_file.add(id, bundle.time, entry)
+            if entry[1] != node or entry[0] != interface:
+                interface, node = entry[0], entry[1]
+                self._editions[bundle.stream, interface, node] = bundle.edition
             if len(open_file.departed) >= self._record_limit:
-                full.append(self._close(open_file, Closure.COUNT_LIMIT))
+                self._close(open_file, Closure.COUNT_LIMIT)
+                open_file = None
             elif open_file.size >= self._size_limit:
-                full.append(self._close(open_file, Closure.SIZE_LIMIT))
-        return full
+                self._close(open_file, Closure.SIZE_LIMIT)
+                open_file = None
+            id += 1
+        self.last_id = bundle.id
 
-    def due(self, now: int, flush: Closure | None) -> list[tuple[OpenFile, Closure]]:
-        """The files to close though they are not full. With `flush`, that is all of them."""
-        due: list[tuple[OpenFile, Closure]] = []
+    def close_due(self, now: int, flush: Closure | None) -> None:
+        """Close the files that are due though they are not full. With `flush`, that is all."""
         for open_file in list(self.open.values()):
             if self._is_superseded(open_file):
-                due.append(self._close(open_file, Closure.RELEASE_CHANGE))
+                self._close(open_file, Closure.RELEASE_CHANGE)
             elif not -_CLOCK_SLACK < now - open_file.opened < self._age_limit:
-                due.append(self._close(open_file, Closure.OPEN_TIME_LIMIT))
+                self._close(open_file, Closure.OPEN_TIME_LIMIT)
             elif flush is not None:
-                due.append(self._close(open_file, flush))
+                self._close(open_file, flush)
         if not self.open:
             self._editions.clear()
-        return due
 
     def _is_superseded(self, open_file: OpenFile) -> bool:
         """One of its senders has gone on to another release."""
-        latest = {self._editions[open_file.stream, key[0], key[1]] for key in open_file.amounts}
+        latest = {self._editions[open_file.stream, key[0], key[1]] for key in open_file.amounts()}
         return latest != {open_file.edition}
 
-    def _close(self, open_file: OpenFile, closure: Closure) -> tuple[OpenFile, Closure]:
-        return self.open.pop((open_file.stream, open_file.edition)), closure
+    def _close(self, open_file: OpenFile, closure: Closure) -> None:
+        open_file.closure = closure
+        self.closed.append(self.open.pop((open_file.stream, open_file.edition)))

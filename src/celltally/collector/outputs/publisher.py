@@ -7,13 +7,15 @@ Billing may have taken the file already, so it is never built again.
 
 import logging
 import secrets
-from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
+from itertools import count
 from pathlib import Path
 
 from celltally.collector.ledger import departures, files, meta, waiting_records
+from celltally.collector.ledger.departures import Departure
 from celltally.collector.ledger.files import File
 from celltally.collector.ledger.waiting_records import Range
 from celltally.collector.outputs.folders import Folders
@@ -24,13 +26,23 @@ from celltally.settings import Settings
 from celltally.storage.database import Database
 from celltally.storage.filesystem import FileSystem
 from celltally.text import counted
-from celltally.toolbox.usage.spans import span_of
 from celltally.wire import cdr_file
 from celltally.wire.cdr_file import Closure
 
 log = logging.getLogger(__name__)
 
 _ADOPT_AFTER = 10  # Seconds.
+_FILES_IN_A_STEP = 16
+_OCTETS_IN_A_STEP = 1 << 20  # Or one file, however large.
+
+
+@dataclass
+class _Work:
+    """The files in hand. A round of steps ends at `last_id`, however fast more records come."""
+
+    files: OpenFiles
+    last_id: int | None = None
+    flush: Closure | None = None  # What the round was begun with.
 
 
 class Publisher:
@@ -45,9 +57,9 @@ class Publisher:
         self._data = self._fs.resolve(settings.data)
         self._out, self._archive = Folders.of(self._data)
         self._receipts = Receipts(database, settings, self._fs)
-        self._open_files: OpenFiles | None = (
-            None  # Kept between calls, so that a record is read once.
-        )
+        self.has_more = False  # Whether the last step left any file that is due.
+        self._work: _Work | None = None  # Kept between steps, so that a record is read once.
+        self._sure: set[Path] = set()  # The folders of folders that this step has synced.
 
     @cached_property
     def _owner(self) -> str:
@@ -55,16 +67,25 @@ class Publisher:
 
     def publish(self, now: int, flush: Closure | None = None) -> list[Path]:
         """Publish the files that are due. With `flush`, the rest too, for that reason."""
+        if self._work:
+            self._work.last_id = None
+        published = self.step(now, flush)
+        while self.has_more:
+            published += self.step(now, flush)
+        return published
+
+    def step(self, now: int, flush: Closure | None = None) -> list[Path]:
+        """As `publish`, but only a few files, so that a backlog never makes one long wait."""
         try:
+            self._sure.clear()
             departures.require_all_caught_up(self._database)
             ready = [file for file in files.ready(self._database) if self._is_ours(file, now)]
-            published = [self._finish(file) for file in ready]
-            while True:
-                self._remove_leftovers()
-                with suppress(files.Overtaken):
-                    for open_file, closure in self._due(now, flush):
-                        published.append(self._finish(self._stage(open_file, closure, now)))
-                    return published
+            published = self._finish(ready)
+            self._remove_leftovers()
+            self.has_more = True
+            with suppress(files.Overtaken):
+                published += self._publish_next(now, flush)
+            return published
         except OSError as error:
             cause = f"cannot publish files: {error.strerror}"
             remedy = "check the folder and its disk (the records stay in the store)"
@@ -76,26 +97,54 @@ class Publisher:
             return True
         return now - file.time >= _ADOPT_AFTER and self._fs.exists(self._data / file.staged)
 
-    def _due(self, now: int, flush: Closure | None) -> Iterator[tuple[OpenFile, Closure]]:
-        """Unless this runs to its end, the next call reads all waiting records afresh."""
-        open_files, self._open_files = self._open_files, None
-        if open_files is None or self._was_overtaken(open_files):
-            open_files = OpenFiles(self._settings)
-        for rows in waiting_records.pages_after(self._database, open_files.last_id):
-            yield from open_files.add(rows)
-        yield from open_files.due(now, flush)
-        self._open_files = open_files
+    def _publish_next(self, now: int, flush: Closure | None) -> list[Path]:
+        """Unless this runs to its end, the next step reads all waiting records afresh."""
+        work, self._work = self._work, None
+        if work is None or self._was_overtaken(work.files):
+            work = _Work(OpenFiles(self._settings))
+        open_files, closed = work.files, work.files.closed
+        if work.last_id is None or work.flush != flush:
+            work.last_id = waiting_records.last_id(self._database, open_files.last_id)
+            work.flush = flush
+        pages = waiting_records.pages(self._database, open_files.last_id, work.last_id)
+        while not _is_enough(closed) and (page := next(pages, None)):
+            for bundle in page:
+                open_files.add(bundle)
+        if is_read := not _is_enough(closed):
+            open_files.close_due(now, flush)
+            work.last_id = None
+        group, closed[:] = closed[:_FILES_IN_A_STEP], closed[_FILES_IN_A_STEP:]
+        published = self._finish(self._stage(group, now))
+        self._work, self.has_more = work, bool(closed) or not is_read
+        return published
 
     def _was_overtaken(self, open_files: OpenFiles) -> bool:
         """By `flush`, or by another collector."""
-        return not all(
-            waiting_records.is_waiting(self._database, o.first_id) for o in open_files.open.values()
-        )
+        begun = [*open_files.open.values(), *open_files.closed[:1]]
+        return not all(waiting_records.is_waiting(self._database, o.first_id) for o in begun)
 
-    def _stage(self, open_file: OpenFile, closure: Closure, now: int) -> File:
-        sequence = files.next_sequence(self._database, open_file.stream)
-        content = open_file.encode(sequence, closure, self._settings.node.address)
-        file = File(
+    def _stage(self, group: list[OpenFile], now: int) -> list[File]:
+        """Write files, and commit them as ready. They share the syncs of their folders."""
+        staged: list[tuple[File, Range, Departure]] = []
+        numbers = {
+            s: count(files.next_sequence(self._database, s)) for s in {o.stream for o in group}
+        }
+        for one in group:
+            file = self._write_file(one, next(numbers[one.stream]), now)
+            departure = files.departure_of(file, one.departed, one.amounts(), one.span.bounds())
+            staged.append(
+                (file, Range(one.first_id, one.last_id, one.stream, one.edition), departure)
+            )
+        if staged:
+            for staging in dict.fromkeys(map(self._staging, (self._out, self._archive))):
+                self._fs.sync(staging)
+                self._make_sure_of(staging)
+            files.mark_ready(self._database, staged, now)
+        return [file for file, _, _ in staged]
+
+    def _write_file(self, open_file: OpenFile, sequence: int, now: int) -> File:
+        content = open_file.encode(sequence, self._settings.node.address)
+        return File(
             time=now,
             stream=open_file.stream,
             sequence=sequence,
@@ -107,10 +156,6 @@ class Publisher:
             staged_copy=self._write(self._archive, content),
             owner=self._owner,
         )
-        records = Range(open_file.first_id, open_file.last_id, open_file.stream, open_file.edition)
-        departed, amounts = open_file.departed, open_file.amounts
-        files.mark_ready(self._database, file, records, departed, amounts, span_of(content))
-        return file
 
     def _free_name(self, stream: str, sequence: int, now: int) -> str:
         """An earlier store may have left a file of this name, which must not be overwritten."""
@@ -119,28 +164,41 @@ class Publisher:
         return f"{name}.{self._owner}" if taken else name
 
     def _write(self, top: Path, content: bytes) -> str:
-        staging = self._staging(top)
-        path = staging / f"{self._owner}-{secrets.token_hex(8)}.staged"
+        path = self._staging(top) / f"{self._owner}-{secrets.token_hex(8)}.staged"
         self._fs.write(path, content)
         self._fs.sync(path)
-        self._fs.sync(staging)
-        self._fs.sync(staging.parent)  # Whoever made the folder may have died before syncing it.
         return str(path.relative_to(self._data) if path.is_relative_to(self._data) else path)
 
-    def _finish(self, file: File) -> Path:
+    def _finish(self, ready: list[File]) -> list[Path]:
+        if not ready:
+            return []
         self._receipts.write()
-        for staged, top in ((file.staged_copy, self._archive), (file.staged, self._out)):
-            source, folder = self._data / staged, self._folder(self._folder(top) / file.stream)
-            # Listing fails if the staging folder is away, and then absence proves nothing.
-            if source.name in self._fs.names(source.parent):
-                for parent in dict.fromkeys([top.parent, folder.parent]):
-                    self._fs.sync(parent)  # A folder's own name must be sure before it is filled.
-                self._fs.rename(source, folder / file.name)
+        self._move([(file, file.staged_copy) for file in ready], self._archive)
+        self._move([(file, file.staged) for file in ready], self._out)
+        files.mark_published(self._database, ready)
+        for file in ready:
+            log.info("published %s with %s", file.name, counted(file.records, "record"))
+        return [self._out / file.stream / file.name for file in ready]
+
+    def _move(self, staged: list[tuple[File, str]], top: Path) -> None:
+        """Give staged files their names under `top`, unless an earlier attempt has."""
+        folders = {file.stream: self._folder(self._folder(top) / file.stream) for file, _ in staged}
+        sources = [self._data / path for _, path in staged]
+        # Listing fails if the staging folder is away, and then absence proves nothing.
+        present = {f: self._fs.names(f) for f in dict.fromkeys(s.parent for s in sources)}
+        for (file, _), source in zip(staged, sources, strict=True):
+            if source.name in present[source.parent]:
+                self._make_sure_of(top)
+                self._make_sure_of(folders[file.stream])
+                self._fs.rename(source, folders[file.stream] / file.name)
+        for folder in [*folders.values(), *present]:
             self._fs.sync(folder)
-            self._fs.sync(source.parent)
-        files.mark_published(self._database, file)
-        log.info("published %s with %s", file.name, counted(file.records, "record"))
-        return self._out / file.stream / file.name
+
+    def _make_sure_of(self, folder: Path) -> None:
+        """Sync a folder's own name. Whoever made it may have died before doing so."""
+        if folder.parent not in self._sure:
+            self._fs.sync(folder.parent)
+            self._sure.add(folder.parent)
 
     def _remove_leftovers(self) -> None:
         """Files staged before a crash, but never ready. Their records are still waiting."""
@@ -168,4 +226,10 @@ class Publisher:
     def _folder(self, path: Path) -> Path:
         if not self._fs.exists(path):
             self._fs.make_folder(path)
+            self._sure.discard(path.parent)
         return path
+
+
+def _is_enough(closed: list[OpenFile]) -> bool:
+    """Whether these files are all that one step should take on."""
+    return len(closed) >= _FILES_IN_A_STEP or sum(one.size for one in closed) >= _OCTETS_IN_A_STEP

@@ -16,7 +16,7 @@ from msgspec import DecodeError, Raw, Struct, msgpack
 from celltally.collector.ledger import books, departures, in_packets, meta, waiting_records
 from celltally.collector.ledger.departures import Departure, Numbers
 from celltally.collector.ledger.files import File
-from celltally.collector.ledger.waiting_records import Waiting, Whole
+from celltally.collector.ledger.waiting_records import Whole
 from celltally.errors import StorageError, UsageError
 from celltally.settings import Settings
 from celltally.storage.database import Database, Row
@@ -85,7 +85,7 @@ class Receipts:
     def write(self) -> None:
         """Make the receipt of all departures that have none. Only then may their records leave."""
         database = self._database
-        if not departures.unwritten(database):
+        if not departures.has_unwritten(database):
             return
         with database.transaction():  # It waits for any commit whose outcome was not seen.
             in_packets.forget_answered(database)
@@ -98,14 +98,14 @@ class Receipts:
     def write_outbox(self, now: int) -> None:
         """As `write`, for a Ga sender: an answer or a failover is worth a receipt as well."""
         packets = in_packets.outbox(self._database).get("ga_packets")
-        if packets != self._packets and not departures.unwritten(self._database):
+        if packets != self._packets and not departures.has_unwritten(self._database):
             with self._database.transaction():
                 departures.add(self._database, Departure(now))
         self.write()
         self._packets = packets
 
     @contextmanager
-    def handing_over(self, records: Sequence[Waiting], now: int) -> Iterator[None]:
+    def handing_over(self, records: Sequence[Whole], now: int) -> Iterator[None]:
         """Let the block hand records to billing. They leave the ledger if it ends well."""
         self._offer(records, now)
         yield
@@ -113,7 +113,7 @@ class Receipts:
             waiting_records.hand_over(self._database, records, now, destination(self._settings))
         self.write()
 
-    def _offer(self, records: Sequence[Waiting], now: int) -> None:
+    def _offer(self, records: Sequence[Whole], now: int) -> None:
         """Make the receipt of records that billing is about to be handed, and may or may not take."""
         database = self._database
         last = departures.last_offered(database)
@@ -234,7 +234,7 @@ class Receipts:
             return bytes(raw)
         with self._database.snapshot():
             ids = [row[0] for row in departure.offered]
-            if not waiting_records.find(self._database, ids) and not departures.unwritten(
+            if not waiting_records.find(self._database, ids) and not departures.has_unwritten(
                 self._database
             ):
                 departure.offered = []

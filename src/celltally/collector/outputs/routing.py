@@ -76,7 +76,28 @@ class Outlet:
         self._recoverer = Recoverer(ledger, fs)
 
     def publish(self, now: int, flush: Closure | None = None) -> list[Path]:
-        """Returns the new CDR files."""
+        """Send on all that is due. Returns the new CDR files."""
+        with self._turn(now):
+            if self._ledger.settings.output.makes_files:
+                return self._publisher.publish(now, flush)
+            while self._feed(now):
+                pass
+            return []
+
+    def step(self, now: int, flush: Closure | None = None) -> bool:
+        """Send on a part of what is due. Returns whether there is more."""
+        with self._turn(now):
+            if not self._ledger.settings.output.makes_files:
+                return self._feed(now)
+            self._publisher.step(now, flush)
+            return self._publisher.has_more
+
+    def _feed(self, now: int) -> bool:
+        """A CGF needs no feeding: its worker takes the records."""
+        return bool(self._take and billing_feed.feed(self._ledger, self._take, now, self._fs))
+
+    @contextmanager
+    def _turn(self, now: int) -> Iterator[None]:
         settings = self._ledger.settings
         with _locked(settings.data / "publisher.lock", wait=True):
             is_stale = self._recoverer.keep_up(
@@ -88,12 +109,7 @@ class Outlet:
                 is_stale = True
             if is_stale:
                 self._publisher = Publisher(self._ledger.database, settings, self._fs)
-            if settings.output.cgf:
-                return []
-            if self._take:
-                billing_feed.feed(self._ledger, self._take, now, self._fs)
-                return []
-            return self._publisher.publish(now, flush)
+            yield
 
 
 def flush(ledger: Ledger, closure: Closure) -> list[Path]:

@@ -1,23 +1,56 @@
+# Kernel: compiled by mypyc.
 """The times that some records' octets mention, found without decoding them."""
 
-import re
 from datetime import datetime
+from typing import Final
+
+from librt.strings import read_u32_be
 
 # A TimeStamp's length and content (TS 32.298): YYMMDDhhmmss in BCD, a sign, and hhmm.
-_STAMP = re.compile(rb"\x09([\x00-\x99][\x01-\x12][\x01-\x31][\x00-\x23])..([+-]..)", re.DOTALL)
-_HOUR_S = 3600
+_LENGTH: Final = b"\x09"
+_SIZE: Final = 10
+_SIGN: Final = 7
+_PLUS: Final = 0x2B
+_MINUS: Final = 0x2D
+_HOUR_S: Final = 3600
 
 
-def span_of(octets: bytes) -> tuple[int, int] | None:
-    """Unix times between which all of the time stamps lie, or None if there are none.
+class Span:
+    """The hours of all the time stamps in some octets.
 
     Other octets may look like a time stamp, so a span can be too wide, but never too narrow.
     """
-    hours = []
-    for hour, offset in set(_STAMP.findall(octets)):
-        text = hour.hex() + chr(offset[0]) + offset[1:].hex()
-        try:
-            hours.append(int(datetime.strptime(text, "%y%m%d%H%z").timestamp()))
-        except ValueError:
-            continue
-    return (min(hours), max(hours) + _HOUR_S) if hours else None
+
+    def __init__(self) -> None:
+        self._hours: set[int] = set()  # Each is YYMMDDhh, the sign and the offset.
+        self._latest = 0
+
+    def add(self, octets: bytes) -> None:
+        last = len(octets) - _SIZE
+        at = octets.find(_LENGTH)
+        while 0 <= at <= last:
+            sign = octets[at + _SIGN]
+            if sign in (_PLUS, _MINUS) and 0 < octets[at + 2] <= 0x12:
+                zone = int(read_u32_be(octets, at + _SIGN - 1)) & 0xFFFFFF
+                hour = int(read_u32_be(octets, at + 1)) * 0x1000000 + zone
+                if hour != self._latest:
+                    self._hours.add(hour)
+                    self._latest = hour
+            at = octets.find(_LENGTH, at + 1)
+
+    def bounds(self) -> tuple[int, int] | None:
+        """Unix times between which all of them lie, or None if there are none."""
+        times: list[int] = []
+        for hour in self._hours:
+            text = f"{hour >> 24:08x}{chr(hour >> 16 & 0xFF)}{hour & 0xFFFF:04x}"
+            try:
+                times.append(int(datetime.strptime(text, "%y%m%d%H%z").timestamp()))
+            except ValueError:
+                continue
+        return (min(times), max(times) + _HOUR_S) if times else None
+
+
+def span_of(octets: bytes) -> tuple[int, int] | None:
+    span = Span()
+    span.add(octets)
+    return span.bounds()
