@@ -1,63 +1,100 @@
-"""Reading CDR files, against pycrate on the same files in the same run.
+"""Reading and totalling CDR files, against pycrate on the same files in the same run.
 
 python bench/decode.py [RECORDS [MEBIBYTES]]: the records for speed, and the file for memory.
 """
 
+import itertools
+import json
 import shutil
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from ipaddress import ip_address
 from pathlib import Path
 from random import Random
+from statistics import median
 
 from page import markdown, publish
 from process import CELLTALLY, measure
 
 import celltally
 from celltally.records import values
+from celltally.records.telecom_types import tbcd
 from celltally.toolbox import workers
 
-PEER_RECORDS = 5000  # pycrate reads the first so many.
+PEER_RECORDS = 5000  # pycrate reads so many. The files repeat them, for other subscribers.
 FILES = 40
+T0 = 1_767_225_600
+APNS = ("internet", "ims", "iot.example.net", "m2m.fleet.example.org")
 
 
-def record(random: Random, number: int) -> bytes:
-    """An SGW-CDR or a PGW-CDR with the fields that gateways commonly fill."""
+def moment(unix_time: int) -> str:
+    return time.strftime("%FT%T+01:00", time.gmtime(unix_time))
 
-    def moment() -> str:
-        return time.strftime("%FT%T+01:00", time.gmtime(1_767_225_600 + random.randrange(86400)))
+
+def bearer(random: Random, subscriber: int) -> Iterator[dict]:
+    """A bearer's partial SGW-CDRs and PGW-CDRs, with the fields that gateways commonly fill."""
 
     def volume() -> int:
         return random.getrandbits(random.randint(8, 32))
 
-    def traffic() -> dict:
+    def traffic(ended: int) -> dict:
         return {"dataVolumeGPRSUplink": volume(), "dataVolumeGPRSDownlink": volume(),
-                "changeCondition": "recordClosure", "changeTime": moment(),
-                "ePCQoSInformation": {"qCI": 9, "aRP": 100}}  # fmt: skip
+                "changeCondition": "recordClosure", "changeTime": moment(ended),
+                "ePCQoSInformation": {"qCI": random.randint(5, 9), "aRP": 100}}  # fmt: skip
 
-    def service() -> dict:
+    def service(began: int, ended: int) -> dict:
+        first, last = sorted(random.randint(began, ended) for _ in range(2))
         return {"ratingGroup": random.randint(1, 99), "serviceConditionChange": ["recordClosure"],
-                "timeOfFirstUsage": moment(), "timeOfLastUsage": moment(), "timeOfReport": moment(),
+                "timeOfFirstUsage": moment(first), "timeOfLastUsage": moment(last),
+                "timeOfReport": moment(ended),
                 "datavolumeFBCUplink": volume(), "datavolumeFBCDownlink": volume()}  # fmt: skip
 
+    is_ipv6 = random.random() < 0.2
+    address = ip_address((b"\x20\x01\x0d\xb8" if is_ipv6 else b"\x0a") + random.randbytes(3 + 9 * is_ipv6))  # fmt: skip
     shared = {
-        "servedIMSI": f"00101{random.randrange(10**10):010}", "chargingID": random.getrandbits(32),
-        "servedMSISDN": f"1555{random.randrange(10**7):07}", "servingNodeAddress": ["192.0.2.2"],
-        "servedPDPPDNAddress": "10.{}.{}.{}".format(*random.randbytes(3)), "pdpPDNType": "f121",
-        "accessPointNameNI": "internet", "recordOpeningTime": moment(), "nodeID": "gw-1",
-        "duration": random.randrange(3600), "causeForRecClosing": "normalRelease", "rATType": 6,
-        "localSequenceNumber": number, "chargingCharacteristics": "0800", "servingNodeType": ["mME"],
-        "servingNodePLMNIdentifier": "001-01", "userLocationInformation": random.randbytes(13).hex(),
+        "servedIMSI": f"0010100000{subscriber:05}", "servedMSISDN": f"150000{subscriber:05}",
+        "chargingID": random.getrandbits(32), "accessPointNameNI": random.choice(APNS),
+        "servedPDPPDNAddress": str(address), "pdpPDNType": "f157" if is_ipv6 else "f121",
+        "servingNodeAddress": [f"192.0.2.{random.randint(2, 200)}"], "servingNodeType": ["mME"],
+        "nodeID": f"gw-{random.randint(1, 12)}", "rATType": random.choice((6, 6, 6, 8)),
+        "chargingCharacteristics": "0800", "servingNodePLMNIdentifier": "001-01",
     }  # fmt: skip
-    count = random.randint(1, 3)
-    if number % 2:
-        own = {
-            "s-GWAddress": "192.0.2.1",
-            "listOfTrafficVolumes": [traffic() for _ in range(count)],
-        }
-        return values.encode({"_type": "sGWRecord", **shared, **own})
-    own = {"p-GWAddress": "192.0.2.1", "listOfServiceData": [service() for _ in range(count)]}
-    return values.encode({"_type": "pGWRecord", **shared, **own})
+    opened, parts = T0 + random.randrange(86400), random.randint(1, 3)
+    for part in range(1, parts + 1):
+        closed = opened + (3600 if part < parts else random.randrange(3600))
+        ends = [*sorted(random.randint(opened, closed) for _ in range(random.randrange(3))), closed]
+        fields = shared | {
+            "recordOpeningTime": moment(opened), "duration": closed - opened,
+            "causeForRecClosing": "timeLimit" if part < parts else "normalRelease",
+            "recordSequenceNumber": part if parts > 1 else None,
+            "localSequenceNumber": random.getrandbits(24),
+            "userLocationInformation": random.randbytes(13).hex(),
+        }  # fmt: skip
+        yield fields | {"_type": "sGWRecord", "s-GWAddress": "192.0.2.1",
+                        "listOfTrafficVolumes": [traffic(end) for end in ends]}  # fmt: skip
+        yield fields | {"_type": "pGWRecord", "p-GWAddress": "192.0.2.1",
+                        "listOfServiceData": [service(opened, end) for end in ends]}  # fmt: skip
+        opened = closed
+
+
+def sample() -> list[bytes]:
+    """A day's records in no order. A subscriber has from one to three bearers."""
+    random = Random(1)
+    subscribers = (each for each in itertools.count() for _ in range(random.randint(1, 3)))
+    records = (record for each in subscribers for record in bearer(random, each))
+    return random.sample(
+        [*map(values.encode, itertools.islice(records, PEER_RECORDS))], PEER_RECORDS
+    )
+
+
+def for_others(records: list[bytes], group: int) -> bytes:
+    """The records with other IMSIs and MSISDNs, since `usage` counts a repeated record once."""
+    octets = b"".join(records)
+    for head, digits in ((b"\x83\x08", "001010"), (b"\x96\x07\x91", "15")):
+        octets = octets.replace(head + tbcd(f"{digits}0000"), head + tbcd(f"{digits}{group:04}"))
+    return octets
 
 
 def pycrate_rate(records: list[bytes]) -> float:
@@ -72,26 +109,35 @@ def pycrate_rate(records: list[bytes]) -> float:
 
 
 def speed(folder: Path, records: list[bytes], count: int) -> str:
-    times = max(count // len(records) // FILES, 1)
-    count = times * len(records) * FILES
+    groups = max(count // len(records), 1)
+    count = groups * len(records)
     (many := folder / "many").mkdir()
-    for number in range(FILES):
-        (many / str(number)).write_bytes(b"".join(records) * times)
-    (one := folder / "one").write_bytes(b"".join(records) * times * FILES)
+    with (one := folder / "one").open("wb") as whole:
+        for group in range(groups):
+            with (many / str(group % FILES)).open("ab") as part:
+                part.write(octets := for_others(records, group))
+            whole.write(octets)
 
+    peers = [pycrate_rate(records)]  # And again below, since a machine's speed drifts.
     start = time.process_time()
     assert sum(1 for _ in celltally.read(one)) == count
     spent = time.process_time() - start
     results = [("`celltally.read`", spent, spent)]
     for format in ("jsonl", "parquet"):
-        for source, jobs in [(one, 1), (one, workers.cores()), (many, workers.cores())]:
+        for source, jobs in [(one, 1), (many, workers.cores())]:
             out = folder / f"out.{format}"
             wall, cpu, _ = measure(*CELLTALLY, "decode", source, "-o", out, "--jobs", jobs)
             out.unlink()
-            files = "1 file" if source == one else f"{FILES} files"
+            files = "1 file" if source == one else f"{min(groups, FILES)} files"
             results.append((f"`decode --jobs {jobs}`, {files} to {format}", wall, cpu))
+    peers.append(pycrate_rate(records))
+    out = folder / "usage.jsonl"
+    wall, cpu, _ = measure(*CELLTALLY, "usage", many, "--by", "imsi,day", "-o", out)
+    totals = [json.loads(line)["records"] for line in out.read_text().splitlines()]
+    assert sum(totals) >= count  # One that runs over midnight is in two rows.
+    results.append((f"`usage --by imsi,day`, to {len(totals):,} rows", wall, cpu))
     shutil.rmtree(many)
-    peer = pycrate_rate(records)
+    peer = median([*peers, pycrate_rate(records)])
     rows = [
         (name, round(count / wall), f"{count / wall / peer:.1f}", f"{count / cpu / peer:.1f}")
         for name, wall, cpu in results
@@ -134,9 +180,8 @@ def growth(folder: Path, records: list[bytes], mebibytes: int) -> str:
     return markdown(("File, to JSON Lines", "MiB", "CPU, ms a MiB", "Peak MiB of a process"), *rows)
 
 
-def main(count: int = 1_000_000, mebibytes: int = 1024) -> None:
-    random = Random(1)
-    records = [record(random, number) for number in range(PEER_RECORDS)]
+def main(count: int = 1_000_000, mebibytes: int = 512) -> None:
+    records = sample()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         figures = speed(folder, records, count), start_up(folder, records)

@@ -65,6 +65,7 @@ class FieldMap:
 
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
+        self.names: set[str] = set()  # Of the fields in which any slot or list lies.
         self.imsi = self.slot(means.IMSI)
         self.msisdn = self.slot(means.MSISDN)
         self.subscribers = self.slots(means.IMSI, means.MSISDN, means.CALLING_PARTY)
@@ -147,12 +148,15 @@ class FieldMap:
             type = field.type
             if isinstance(type, Extensions) and isinstance(type.item, Structure):
                 self.extensions = Items(field.name, type.item)
+                self.names.add(field.name)
                 self.payload = type.value.payload
                 [self.payload_name] = [f.name for f in type.item.fields if f.type is type.value]
 
     def slots(self, *traits: int) -> list[Slot]:
         """The slots with each of these traits in turn, and for one trait in the table's order."""
-        return [slot for trait in traits for slot in _slots(self._structure, trait, [])]
+        found = [slot for trait in traits for slot in _slots(self._structure, trait, [])]
+        self.names.update([[*slot.within, slot.name][0] for slot in found])
+        return found
 
     def slot(self, traits: int) -> Slot:
         found = self.slots(traits)
@@ -172,6 +176,7 @@ class FieldMap:
         for field in self._structure.fields:
             type = field.type
             if field.has(traits) and isinstance(type, ListOf) and isinstance(type.item, Structure):
+                self.names.add(field.name)
                 return Items(field.name, type.item)
         return Items("", _NOTHING)
 

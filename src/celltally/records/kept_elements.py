@@ -6,10 +6,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, Final
 
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
 from celltally.errors import Malformed
 from celltally.records import schema
 from celltally.records.schema import ExtensionValue, Field, ListOf, Structure, Verbatim
-from celltally.records.types import NO_TAG, Kept, Type, as_text, from_hex
+from celltally.records.types import NO_TAG, Kept, Kepts, Type, as_text, from_hex
 from celltally.wire import ber
 
 UNKNOWN: Final = "_unknown"
@@ -31,9 +34,9 @@ class Recursive(Type):
         self.tags = tags
         self.target = target
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         _check_depth(data, start, end, 2)
-        return self.target().read(data, start, end, kept)
+        self.target().transcribe(data, start, end, out, kept)
 
     def encode(self, value: object) -> bytes:
         return self.target().encode(value)

@@ -6,7 +6,7 @@ from __future__ import annotations
 from typing import Final
 
 from celltally.errors import Malformed
-from celltally.records import schema
+from celltally.records import json_text, schema
 from celltally.records.schema import Field, ListOf, Structure
 from celltally.wire import ber
 from celltally.wire.diameter import Avp
@@ -103,6 +103,7 @@ class RecordType:
         self.number = number
         self.tag = tag
         self.title = title
+        self.json_head = b'{"_type":' + json_text.encoded(name)
         self.identifier = ber.identifier(tag, True)
         fields = sorted(fields, key=lambda field: field.tag)
         self.structure = table = Structure(name, fields, is_set=True)

@@ -6,9 +6,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Final
 
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
 from celltally.errors import Malformed
-from celltally.records import means
-from celltally.records.types import NO_TAG, Bits, Kept, Type, from_hex, keep_as_written
+from celltally.records import json_text, means
+from celltally.records.types import NO_TAG, Bits, Kept, Kepts, Type, from_hex, keep_as_written
 from celltally.wire import ber
 from celltally.wire.diameter import Avp, Avps
 
@@ -51,6 +54,8 @@ UNTAGGED: Final = -1  # For a member that goes by its type's own tag.
 
 EXTRA: Final = "_extra"  # In a value to encode: whole elements that the table has no field for.
 TWICE: Final = " occurs twice"
+
+_LOW_TAGS: Final = 0x80
 
 _scopes: Final[dict[tuple[str, ...], list[Avp]]] = {}
 
@@ -116,6 +121,8 @@ class Field:
         self.tags = type.tags if tag == UNTAGGED else [tag]
         self.is_bare_choice = not self.identifier
         self.is_simple = not (self.is_bare_choice or inner) and otherwise is None
+        self.key = json_text.key(name)
+        self.is_shown = True  # If not, it is checked like any other, and left out.
 
     def at(self, tag: int) -> Field:
         """The same field under the tag that another record gives it."""
@@ -130,29 +137,36 @@ class Field:
     def wrap(self, content: bytes) -> bytes:
         return ber.tlv(self.identifier, content) if self.identifier else content
 
-    def read(self, data: bytes, at: int, limit: int, kept: list[Kept]) -> object:
+    def read(self, data: bytes, at: int, limit: int, kept: Kepts) -> object:
         """The value of the element that begins at `at`."""
-        _, start, end, following = ber.element(data, at, limit)
+        out = BytesWriter()
+        self.transcribe(data, at, limit, out, kept)
+        return json_text.parsed(out)
+
+    def transcribe(self, data: bytes, at: i64, limit: i64, out: BytesWriter, kept: Kepts) -> None:
+        """Write the JSON of the element that begins at `at`."""
+        _, start, end, following = _locate(data, at, limit)
         if self.is_bare_choice:
-            return _read(self.type, data, at, at, following, following, kept)
+            _transcribe(self.type, data, at, at, following, following, out, kept)
+            return
         mark = len(kept)
         otherwise = self.otherwise
         if otherwise is not None and not data[at] & ber.CONSTRUCTED:
-            value = _read(otherwise, data, at, start, end, following, kept)
+            _transcribe(otherwise, data, at, start, end, following, out, kept)
             if len(kept) == mark:
                 keep_as_written(kept)
-            return value
+            return
         for tag in self.inner:
             if not (data[at] & ber.CONSTRUCTED and _is_one_element(data, start, end, tag)):
                 keep_as_written(kept)  # The schema forgot to say IMPLICIT.
                 break
             at = start
-            _, start, end, following = ber.element(data, at, end)
-        value = _read(self.type, data, at, start, end, following, kept)
-        for item in kept[mark:]:
-            if not item.path:
-                item.element = b""  # For the holder to fill in, with all its tags.
-        return value
+            _, start, end, following = _locate(data, at, end)
+        _transcribe(self.type, data, at, start, end, following, out, kept)
+        while mark < len(kept):
+            if not kept[mark].path:
+                kept[mark].element = b""  # For the holder to fill in, with all its tags.
+            mark += 1
 
     def write(self, value: object) -> bytes:
         """The whole element for a value."""
@@ -191,7 +205,7 @@ class Structure(Type):
         self.bound = [field for field in fields if field.bind is not None]
         self.by_name = {field.name: field for field in fields}
         self.by_tag = {tag: field for field in fields for tag in field.tags}
-        self._by_low_tag = [self.by_tag.get(tag) for tag in range(0x1F)]
+        self._by_low_tag = [self.by_tag.get(tag) for tag in range(_LOW_TAGS)]
 
     def tag_of(self, traits: int) -> int:
         """The tag of the field with these traits, or -1."""
@@ -203,40 +217,71 @@ class Structure(Type):
     def tags_of(self, traits: int) -> list[int]:
         return [field.tag for field in self.fields if field.has(traits)]
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if self.is_listed_at_will and start < end and data[start] == self.identifier[0]:
             _, first, last, following = ber.element(data, start, end)
             if following < end:
                 raise Malformed(f"a list stands where one {self.label} should")
             keep_as_written(kept)
             start, end = first, last
-        return self.read_into({}, data, start, end, kept)
+        begin: i64 = len(out)
+        self.transcribe_members(data, start, end, out, kept, None)
+        json_text.enclose(out, begin, b"{}")
 
-    def decode_members(self, content: bytes, kept: list[Kept]) -> dict[str, object]:
+    def decode_members(self, content: bytes, kept: Kepts) -> dict[str, object]:
         return self.read_into({}, content, 0, len(content), kept)
 
     def read_into(
-        self, values: dict[str, object], data: bytes, at: int, limit: int, kept: list[Kept]
+        self, values: dict[str, object], data: bytes, at: int, limit: int, kept: Kepts
     ) -> dict[str, object]:
-        highest = -1  # While tags rise, none can be a repeat.
+        out = BytesWriter()
+        self.transcribe_members(data, at, limit, out, kept, set(values) or None)
+        json_text.enclose(out, 0, b"{}")
+        values.update(json_text.parsed(out))
+        return values
+
+    def transcribe_members(
+        self, data: bytes, at: i64, limit: i64, out: BytesWriter, kept: Kepts, seen: set[str] | None
+    ) -> None:
+        """Write each member after a comma. `seen` names any that the object has already."""
+        first = at
+        highest: i64 = -1  # While tags rise, none can be a repeat.
         while at < limit:
-            tag, start, end, following = ber.element(data, at, limit)
-            field = self._by_low_tag[tag] if tag < 0x1F else self.by_tag.get(tag)
-            mark = len(kept)
+            tag, start, end, following = _locate(data, at, limit)
+            field = self._by_low_tag[tag] if tag < _LOW_TAGS else self.by_tag.get(tag)
+            mark: i64 = len(kept)
+            if field is not None and field.tag <= highest and seen is None:
+                seen = self._names(data, first, at)
             if field is None:
                 kept.append(Kept("", data[at:following], ""))
-            elif field.tag <= highest and field.name in values:
+            elif seen is not None and field.tag <= highest and field.name in seen:
                 kept.append(Kept("", data[at:following], field.name + TWICE))
             else:
+                begin: i64 = len(out)
+                out.write(field.key)
                 if field.is_simple:
-                    values[field.name] = _read(field.type, data, at, start, end, following, kept)
+                    _transcribe(field.type, data, at, start, end, following, out, kept)
                 else:
-                    values[field.name] = field.read(data, at, limit, kept)
-                highest = max(highest, field.tag)
+                    field.transcribe(data, at, limit, out, kept)
+                if not field.is_shown:
+                    out.truncate(begin)
+                if field.tag > highest:
+                    highest = field.tag
+                if seen is not None:
+                    seen.add(field.name)
             if len(kept) > mark:
                 _extend_paths(kept, mark, f"[{ber.tag_name(tag)}]", data[at:following])
             at = following
-        return values
+
+    def _names(self, data: bytes, at: i64, limit: i64) -> set[str] | None:
+        """Those of the members between `at` and `limit`, or None if there are none."""
+        names: set[str] | None = None
+        while at < limit:
+            tag, _, _, at = _locate(data, at, limit)
+            if (field := self.by_tag.get(tag)) is not None:
+                names = names or set()
+                names.add(field.name)
+        return names
 
     def encode(self, value: object) -> bytes:
         if not isinstance(value, dict):
@@ -261,24 +306,24 @@ class Structure(Type):
 class Positional(Structure):
     """A SEQUENCE in which a tag alone does not tell the member, so that its place must."""
 
-    def read_into(
-        self, values: dict[str, object], data: bytes, at: int, limit: int, kept: list[Kept]
-    ) -> dict[str, object]:
+    def transcribe_members(
+        self, data: bytes, at: i64, limit: i64, out: BytesWriter, kept: Kepts, seen: set[str] | None
+    ) -> None:
         first = 0
         while at < limit:
-            tag, _, _, following = ber.element(data, at, limit)
+            tag, _, _, following = _locate(data, at, limit)
             mark = len(kept)
             for place in range(first, len(self.fields)):
                 field = self.fields[place]
                 if tag in field.tags or not field.tags:
-                    values[field.name] = field.read(data, at, limit, kept)
+                    out.write(field.key)
+                    field.transcribe(data, at, limit, out, kept)
                     first = place + 1
                     break
             else:
                 kept.append(Kept("", data[at:following], ""))
             _extend_paths(kept, mark, f"[{ber.tag_name(tag)}]", data[at:following])
             at = following
-        return values
 
 
 class Choice(Structure):
@@ -303,35 +348,45 @@ class ListOf(Type):
         self._may_be_one = isinstance(item, Structure) and item.is_listed_at_will
         self._holds_structures = self.each.identifier in (b"\x30", b"\x31")
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        if self._holds_structures and start < end and data[start] >= 0x80:
-            mark = len(kept)
-            one = self.item.read(data, start, end, kept)
-            if self._may_be_one or (one and not any(item.reason for item in kept[mark:])):
-                _extend_paths(kept, mark, "0", b"")
-                keep_as_written(kept)
-                return [one]
-            del kept[mark:]
-        items: list[object] = []
-        at = start
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
+        is_one = self._holds_structures and start < end and data[start] >= 0x80
+        if is_one and self._transcribes_one(data, start, end, out, kept):
+            return
+        begin: i64 = len(out)
+        each, at = self.each, start
+        count: i64 = 0
         while at < end:
-            _, first, last, following = ber.element(data, at, end)
-            mark = len(kept)
-            if self.each.is_simple:
-                items.append(_read(self.item, data, at, first, last, following, kept))
+            _, first, last, following = _locate(data, at, end)
+            mark: i64 = len(kept)
+            out.append(json_text.COMMA)
+            if each.is_simple:
+                _transcribe(each.type, data, at, first, last, following, out, kept)
             else:
-                items.append(self.each.read(data, at, end, kept))
+                each.transcribe(data, at, end, out, kept)
             if len(kept) > mark:
-                _extend_paths(kept, mark, str(len(items) - 1), data[at:following])
+                _extend_paths(kept, mark, str(count), data[at:following])
             at = following
-        return items
+            count += 1
+        json_text.enclose(out, begin, b"[]")
 
-    def read_plain(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def _transcribes_one(
+        self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts
+    ) -> bool:
+        """Write the content as the list's one item, if it reads as such."""
+        mark = len(kept)
+        one = self.item.read(data, start, end, kept)
+        if self._may_be_one or (one and not any(item.reason for item in kept[mark:])):
+            _extend_paths(kept, mark, "0", b"")
+            keep_as_written(kept)
+            json_text.value(out, [one])
+            return True
+        del kept[mark:]
+        return False
+
+    def transcribe_plain(self, data: bytes, start: i64, end: i64, out: BytesWriter) -> None:
         if self.item.constructed or start == end:
-            return super().read_plain(data, start, end, kept)
-        one = self.item.read(data, start, end, [])
-        keep_as_written(kept)
-        return [one]
+            super().transcribe_plain(data, start, end, out)
+        json_text.value(out, [self.item.read(data, start, end, [])])
 
     def encode(self, value: object) -> bytes:
         if not isinstance(value, list):
@@ -357,14 +412,15 @@ class ExtensionValue(Type):
         self.payload = payload
         self._mark = ber.identifier(ber.PRIVATE + 32473, True)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         content = data[start:end]
         if content.startswith(b"\x04"):
             _, start, end, _ = ber.element(content, 0, len(content))
             if content[start:end].startswith(self._mark):
                 _, start, end, _ = ber.element(content, start, end)
-                return self.payload.read(content, start, end, kept)
-        return content.hex()
+                self.payload.transcribe(content, start, end, out, kept)
+                return
+        json_text.hex_text(out, content, 0, len(content))
 
     def encode(self, value: object) -> bytes:
         return self.pack(self.payload.encode(value)) if isinstance(value, dict) else from_hex(value)
@@ -381,21 +437,51 @@ def _is_one_element(data: bytes, start: int, end: int, tag: int) -> bool:
     return found == tag and following == end
 
 
-def _read(
-    type: Type, data: bytes, at: int, start: int, end: int, following: int, kept: list[Kept]
-) -> object:
-    """An element's value. One that does not fit its type is given as hex, and kept."""
-    mark = len(kept)
+def _locate(data: bytes, at: i64, limit: i64) -> tuple[i64, i64, i64, i64]:
+    """`ber.element` in native integers, with a short cut for the headers that CDRs mostly have."""
+    if at + 3 <= limit:
+        first: i64 = data[at]
+        tag = first & 0x1F
+        start = at + 2
+        if tag == 0x1F:
+            tag = data[at + 1]
+            start += 1
+        length: i64 = data[start - 1]
+        if (first & 0xC0 == 0x80 or first == 0x30) and tag | length < 0x80:
+            end = start + length
+            if end <= limit:
+                return tag + ber.UNIVERSAL if first == 0x30 else tag, start, end, end
+    found = ber.element(data, at, limit)
+    return found[0], found[1], found[2], found[3]
+
+
+def _transcribe(
+    type: Type,
+    data: bytes,
+    at: i64,
+    start: i64,
+    end: i64,
+    following: i64,
+    out: BytesWriter,
+    kept: Kepts,
+) -> None:
+    """Write an element's value. One that does not fit its type is given as hex, and kept."""
+    mark: i64 = len(kept)
+    begin: i64 = len(out)
     try:
-        if start != at and type.constructed != (data[at] & ber.CONSTRUCTED != 0):
-            if type.constructed:
-                return type.read_plain(data, start, end, kept)
-            return type.decode(_segments(data[start:end], isinstance(type, Bits)), kept)
-        return type.read(data, start, end, kept)
+        if start == at or type.constructed == (data[at] & ber.CONSTRUCTED != 0):
+            type.transcribe(data, start, end, out, kept)
+        elif type.constructed:
+            type.transcribe_plain(data, start, end, out)
+            keep_as_written(kept)
+        else:
+            content = _segments(data[start:end], isinstance(type, Bits))
+            type.transcribe(content, 0, len(content), out, kept)
     except Malformed as error:
         del kept[mark:]
         kept.append(Kept("", data[at:following], str(error)))
-        return data[start:end].hex()
+        out.truncate(begin)
+        json_text.hex_text(out, data, start, end)
 
 
 def _segments(content: bytes, of_bits: bool) -> bytes:
@@ -410,7 +496,7 @@ def _segments(content: bytes, of_bits: bool) -> bytes:
     return b"".join(pieces)
 
 
-def _extend_paths(kept: list[Kept], mark: int, step: str, element: bytes) -> None:
+def _extend_paths(kept: Kepts, mark: int, step: str, element: bytes) -> None:
     for item in kept[mark:]:
         item.path = f"{step}.{item.path}" if item.path else step
         item.element = item.element or element

@@ -10,15 +10,28 @@ import time
 from datetime import datetime
 from typing import Final
 
+from librt.strings import BytesWriter, write_u16_be
+from mypy_extensions import i64, u8, u16
+
 from celltally.errors import Malformed
-from celltally.records.types import NO_TAG, Kept, Text, Type, as_text, keep_as_written, read_integer
+from celltally.records import json_text
+from celltally.records.json_text import QUOTE, ZERO
+from celltally.records.types import (
+    NO_TAG,
+    Kepts,
+    Text,
+    Type,
+    as_text,
+    keep_as_written,
+    read_integer,
+)
 from celltally.wire import ber, diameter
 
 _SWAP_NIBBLES: Final = bytes([(value & 0x0F) << 4 | value >> 4 for value in range(256)])
 _BCD: Final[list[bytes]] = [bytes.fromhex(f"{value:02}") for value in range(60)]
-_DAYS_IN_MONTH: Final[list[int]] = [0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
-_PAIRS: Final[list[str]] = [f"{value:02x}" for value in range(256)]
-_DECIMAL: Final[list[str]] = [str(value) for value in range(256)]
+_DAYS_IN_MONTH: Final = bytes([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_DASH: Final = 0x2D
+_COLON: Final = 0x3A
 _ZERO_RUNS: Final[list[str]] = [":0" * count + ":" for count in range(8, 1, -1)]
 _KEYS: Final = str.maketrans("abcde", "*#abc")  # TS 24.008 table 10.5.118
 _NIBBLES: Final = str.maketrans("*#abc", "abcde")
@@ -44,15 +57,18 @@ class TimeStamp(Type):
     def __init__(self) -> None:
         super().__init__("time", 4)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end - start != 9 or not _is_time(data, start):
             raise Malformed("not a time stamp")
-        year, month, day = _PAIRS[data[start]], _PAIRS[data[start + 1]], _PAIRS[data[start + 2]]
-        hour, minute = _PAIRS[data[start + 3]], _PAIRS[data[start + 4]]
-        second = _PAIRS[data[start + 5]]
-        sign = "-" if data[start + 6] == 0x2D else "+"
-        hours, minutes = _PAIRS[data[start + 7]], _PAIRS[data[start + 8]]
-        return f"20{year}-{month}-{day}T{hour}:{minute}:{second}{sign}{hours}:{minutes}"
+        out.write(b'"20')
+        _write_pair(out, data[start], _DASH)
+        _write_pair(out, data[start + 1], _DASH)
+        _write_pair(out, data[start + 2], ord("T"))
+        _write_pair(out, data[start + 3], _COLON)
+        _write_pair(out, data[start + 4], _COLON)
+        _write_pair(out, data[start + 5], _DASH if data[start + 6] == _DASH else ord("+"))
+        _write_pair(out, data[start + 7], _COLON)
+        _write_pair(out, data[start + 8], QUOTE)
 
     def encode(self, value: object) -> bytes:
         text = value.isoformat() if isinstance(value, datetime) else as_text(value)
@@ -70,7 +86,12 @@ class TimeStamp(Type):
         return time_stamp(diameter.unix_time(data))
 
 
-def _is_time(data: bytes, at: int) -> bool:
+def _write_pair(out: BytesWriter, bcd: i64, after: i64) -> None:
+    write_u16_be(out, u16((ZERO + (bcd >> 4)) << 8 | (ZERO + (bcd & 0x0F))))
+    out.append(u8(after))
+
+
+def _is_time(data: bytes, at: i64) -> bool:
     year, month, day = _bcd(data[at]), _bcd(data[at + 1]), _bcd(data[at + 2])
     return (
         year < 100
@@ -86,9 +107,9 @@ def _is_time(data: bytes, at: int) -> bool:
     )
 
 
-def _bcd(octet: int) -> int:
+def _bcd(octet: i64) -> i64:
     """100 or more if it is not two digits."""
-    return 100 if octet & 0x0F > 9 else octet // 16 * 10 + (octet & 0x0F)
+    return 100 if octet & 0x0F > 9 else (octet >> 4) * 10 + (octet & 0x0F)
 
 
 def tbcd(digits: str) -> bytes:
@@ -99,10 +120,31 @@ def tbcd(digits: str) -> bytes:
 
 
 def read_tbcd(content: bytes) -> str:
-    digits = content.translate(_SWAP_NIBBLES).hex().rstrip("f")
-    if not digits.isdigit():
+    out = BytesWriter()
+    _transcribe_tbcd(content, 0, len(content), out)
+    return str(json_text.parsed(out))
+
+
+def _transcribe_tbcd(data: bytes, start: i64, end: i64, out: BytesWriter) -> i64:
+    """Returns the count of digits."""
+    count = 2 * (end - start)
+    while count and _nibble(data, start, count - 1) == 0x0F:
+        count -= 1
+    if not count:
         raise Malformed("not digits")
-    return digits
+    out.append(QUOTE)
+    for place in range(count):
+        digit = _nibble(data, start, place)
+        if digit > 9:
+            raise Malformed("not digits")
+        out.append(u8(ZERO + digit))
+    out.append(QUOTE)
+    return count
+
+
+def _nibble(data: bytes, start: i64, place: i64) -> i64:
+    octet: i64 = data[start + (place >> 1)]
+    return octet >> 4 if place & 1 else octet & 0x0F
 
 
 class Digits(Type):
@@ -113,11 +155,9 @@ class Digits(Type):
         self.least = least
         self.most = most
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        digits = read_tbcd(data[start:end])
-        if not self.least <= len(digits) <= self.most:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
+        if not self.least <= _transcribe_tbcd(data, start, end, out) <= self.most:
             keep_as_written(kept)
-        return digits
 
     def encode(self, value: object) -> bytes:
         digits = as_text(value)
@@ -138,7 +178,7 @@ class Msisdn(Type):
     def __init__(self) -> None:
         super().__init__("MSISDN", 4)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         kind = data[start] if end - start > 1 else 0
         has_kind = kind in (0x80, 0x81, 0x90, _INTERNATIONAL) or kind > 0x9F
         if has_kind and end - start == 6 and data[start + 1] & 0x0F == 0:
@@ -147,7 +187,7 @@ class Msisdn(Type):
             has_kind = not _NORTH_AMERICAN_00.fullmatch(digits)
         if kind != _INTERNATIONAL or not has_kind or end - start > 9:
             keep_as_written(kept)
-        return read_tbcd(data[start + int(has_kind) : end])
+        _transcribe_tbcd(data, start + 1 if has_kind else start, end, out)
 
     def encode(self, value: object) -> bytes:
         digits = as_text(value).removeprefix("+")
@@ -165,7 +205,7 @@ class Number(Type):
     def __init__(self) -> None:
         super().__init__("number", 4)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end == start:
             raise Malformed("not a number")
         if data[start] != _INTERNATIONAL:
@@ -174,7 +214,7 @@ class Number(Type):
         digits = data[start:end].translate(_SWAP_NIBBLES).hex().rstrip("f")
         if "f" in digits:
             raise Malformed("not a number")
-        return digits if digits.isdigit() else digits.translate(_KEYS)
+        json_text.value(out, digits if digits.isdigit() else digits.translate(_KEYS))
 
     def encode(self, value: object) -> bytes:
         digits = as_text(value).removeprefix("+")
@@ -202,14 +242,14 @@ class SmsNumber(Number):
     The count of digits comes first (TS 23.040 9.1.2.5), though some vendors leave it out.
     """
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end - start > 1 and (data[start] + 1) // 2 + 2 == end - start:
             start += 1
         else:
             keep_as_written(kept)
         if end > start and data[start] & 0x70 == 0x50:
             raise Malformed("the address is of letters, not digits")
-        return super().read(data, start, end, kept)
+        super().transcribe(data, start, end, out, kept)
 
     def encode(self, value: object) -> bytes:
         return ber.octet(min(len(as_text(value).removeprefix("+")), 0xFF)) + super().encode(value)
@@ -221,7 +261,7 @@ class AccessPointName(Text):
     def __init__(self) -> None:
         super().__init__(22)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end > start and data[start] < 0x20:
             labels: list[bytes] = []
             at = start
@@ -232,7 +272,7 @@ class AccessPointName(Text):
                 keep_as_written(kept)
                 data = b".".join(labels)
                 start, end = 0, len(data)
-        return super().read(data, start, end, kept)
+        super().transcribe(data, start, end, out, kept)
 
 
 class PlmnId(Type):
@@ -240,19 +280,19 @@ class PlmnId(Type):
 
     def __init__(self) -> None:
         super().__init__("PLMN", 4)
-        self._memo: dict[int, str] = {}
+        self._memo: dict[int, bytes] = {}
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         key = ber.unsigned(data, start, end) if end - start == 3 else -1
         text = self._memo.get(key)
         if text is None:
             x = data[start:end].translate(_SWAP_NIBBLES).hex()
             if len(x) != 6 or not (x[:3] + x[4:] + x[3].strip("f")).isdigit():
                 raise Malformed("not a PLMN identity")
-            text = f"{x[:3]}-{x[4:]}{x[3].strip('f')}"
+            text = json_text.encoded(f"{x[:3]}-{x[4:]}{x[3].strip('f')}")
             if len(self._memo) < 4096:
                 self._memo[key] = text
-        return text
+        out.write(text)
 
     def encode(self, value: object) -> bytes:
         x = as_text(value).replace("-", "")
@@ -271,26 +311,30 @@ class IpAddress(Type):
         super().__init__("address", NO_TAG, constructed=True)
         self.tags = [0, 1, 2, 3, 4]
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        if end - start == 6 and data[start] == 0x80 and data[start + 1] == 4:
-            return _ipv4(data, start + 2)
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         tag, first, last, following = ber.element(data, start, end)
         if following != end:
             raise Malformed("not one address")
+        if tag == 0 and last - first == 4:
+            for at in range(first, last):
+                out.append(QUOTE if at == first else ord("."))
+                json_text.number(out, data[at])
+            out.append(QUOTE)
+            return
         value = data[first:last]
-        if tag == 0 and len(value) == 4:
-            return _ipv4(value, 0)
         if tag == 1 and len(value) == 16:
-            return _ipv6(value)
-        if (tag == 2 or tag == 3) and value.isascii():
+            text = _ipv6(value)
+        elif (tag == 2 or tag == 3) and value.isascii():
             keep_as_written(kept)
-            return value.decode()
-        if tag == 4 and value[:2] == b"\x04\x10" and len(value) >= 18:
+            text = value.decode()
+        elif tag == 4 and value[:2] == b"\x04\x10" and len(value) >= 18:
             length = read_integer(value[20:]) if len(value) > 18 else 64
             if not 0 < length <= 64:
                 keep_as_written(kept)
-            return f"{_ipv6(value[2:18])}/{length}"
-        raise Malformed("not an address")
+            text = f"{_ipv6(value[2:18])}/{length}"
+        else:
+            raise Malformed("not an address")
+        json_text.value(out, text)
 
     def encode(self, value: object) -> bytes:
         text, _, prefix = as_text(value).partition("/")
@@ -317,12 +361,6 @@ class IpAddress(Type):
         return self.pack(bytes(4), -1)
 
 
-def _ipv4(data: bytes, at: int) -> str:
-    a, b = _DECIMAL[data[at]], _DECIMAL[data[at + 1]]
-    c, d = _DECIMAL[data[at + 2]], _DECIMAL[data[at + 3]]
-    return f"{a}.{b}.{c}.{d}"
-
-
 def _ipv6(packed: bytes) -> str:
     """As RFC 5952 writes it. The ipaddress module takes longer than a whole record does."""
     text = ":%x:%x:%x:%x:%x:%x:%x:%x:" % struct.unpack(">8H", packed)  # noqa: UP031
@@ -336,11 +374,11 @@ def _ipv6(packed: bytes) -> str:
 class PdpAddress(IpAddress):
     """An IP address inside one more CHOICE, as its [0]."""
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         tag, first, last, following = ber.element(data, start, end)
         if tag != 0 or following != end:
             raise Malformed("not an IP address")
-        return super().read(data, first, last, kept)
+        super().transcribe(data, first, last, out, kept)
 
     def pack(self, packed: bytes, prefix_length: int) -> bytes:
         return ber.tlv(b"\xa0", super().pack(packed, prefix_length))

@@ -1,5 +1,5 @@
 # Kernel: compiled by mypyc.
-"""ASN.1's own simple types. Each converts content octets to a person's value, and back."""
+"""ASN.1's own simple types. Each converts content octets to a person's value in JSON, and back."""
 
 from __future__ import annotations
 
@@ -7,14 +7,18 @@ import math
 import re
 from typing import Final
 
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
 from celltally.errors import Malformed
+from celltally.records import json_text
 from celltally.wire import ber
 
 NO_TAG: Final = 0  # A CHOICE has no tag of its own: its content is the chosen element, whole.
 
 
 _DECIMAL_REAL: Final = re.compile(rb" *[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_HEX: Final[list[str]] = [f"{value:02x}" for value in range(256)]
+_NATIVE_OCTETS: Final = 7  # So many always fit in an i64.
 
 
 class Kept:
@@ -27,7 +31,10 @@ class Kept:
         self.has_value = False  # It was read, but would be written in another way.
 
 
-def keep_as_written(kept: list[Kept]) -> None:
+Kepts = list[Kept]
+
+
+def keep_as_written(kept: Kepts) -> None:
     """For a type to call. Whoever holds the whole element fills it in."""
     item = Kept("", b"", "")
     item.has_value = True
@@ -49,15 +56,24 @@ class Type:
             self.identifier = ber.identifier(ber.UNIVERSAL + universal, constructed)
             self.tags = [ber.UNIVERSAL + universal]
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        """The value of the content that lies between `start` and `end`."""
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
+        """Write the JSON of the content that lies between `start` and `end`.
+
+        If it raises, what it wrote so far is for the caller to take back.
+        """
         raise NotImplementedError
 
-    def read_plain(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        """The value of a constructed type that was written as a primitive."""
+    def transcribe_plain(self, data: bytes, start: i64, end: i64, out: BytesWriter) -> None:
+        """The same for a constructed type that was written as a primitive."""
         raise Malformed(f"a plain value stands where {self.label} should")
 
-    def decode(self, content: bytes, kept: list[Kept]) -> object:
+    def read(self, data: bytes, start: int, end: int, kept: Kepts) -> object:
+        """The value of the content, which is its JSON parsed."""
+        out = BytesWriter()
+        self.transcribe(data, start, end, out, kept)
+        return json_text.parsed(out)
+
+    def decode(self, content: bytes, kept: Kepts) -> object:
         return self.read(content, 0, len(content), kept)
 
     def encode(self, value: object) -> bytes:
@@ -107,12 +123,19 @@ class Integer(Type):
         self.signed = signed
         self.avp_size = avp_size
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if self.signed or not 0 < end - start <= 64:
-            return read_integer(data[start:end])
+            json_text.value(out, read_integer(data[start:end]))
+            return
         if data[start] >= 0x80:
             keep_as_written(kept)
-        return ber.unsigned(data, start, end)
+        if end - start > _NATIVE_OCTETS:
+            json_text.value(out, int.from_bytes(data[start:end], "big"))
+            return
+        number: i64 = 0
+        for at in range(start, end):
+            number = number << 8 | data[at]
+        json_text.number(out, number)
 
     def encode(self, value: object) -> bytes:
         if not isinstance(value, int) or isinstance(value, bool):
@@ -138,7 +161,7 @@ class Real(Type):
     def __init__(self) -> None:
         super().__init__("real number", 9)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         content = data[start:end]
         number = math.inf
         if not content:
@@ -151,7 +174,7 @@ class Real(Type):
             raise Malformed("not a finite real number")
         if self.encode(number) != content:
             keep_as_written(kept)
-        return number
+        json_text.value(out, number)
 
     def encode(self, value: object) -> bytes:
         if isinstance(value, bool) or not isinstance(value, (int, float)) or str(value)[-1] in "nf":
@@ -187,14 +210,17 @@ class Enumerated(Type):
         self.names = names
         self.numbers = {name: number for number, name in names.items()}
         self.traits: dict[str, int] = {}  # What some of the values mean, by name.
-        self._small: list[object] = [names.get(number, number) for number in range(0x80)]
+        self._small: list[bytes | None] = [None] * 0x80  # A memo of their JSON.
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        if end - start == 1 and data[start] < 0x80:
-            return self._small[data[start]]
-        number = read_integer(data[start:end])
-        name = self.names.get(number)
-        return number if name is None else name
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
+        is_small = end - start == 1 and data[start] < 0x80
+        text = self._small[data[start]] if is_small else None
+        if text is None:
+            number = read_integer(data[start:end])
+            text = json_text.encoded(self.names.get(number, number))
+            if is_small:
+                self._small[number] = text
+        out.write(text)
 
     def encode(self, value: object) -> bytes:
         if isinstance(value, int) and not isinstance(value, bool):
@@ -237,10 +263,10 @@ class Boolean(Type):
     def __init__(self) -> None:
         super().__init__("boolean", 1)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end - start != 1:
             raise Malformed("a boolean must have one octet")
-        return data[start] != 0
+        out.write(b"true" if data[start] else b"false")
 
     def encode(self, value: object) -> bytes:
         if not isinstance(value, bool):
@@ -257,10 +283,10 @@ class Null(Type):
     def __init__(self) -> None:
         super().__init__("flag", 5)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end > start:
             raise Malformed("a flag must be empty")
-        return True
+        out.write(b"true")
 
     def encode(self, value: object) -> bytes:
         if value is not True:
@@ -276,12 +302,8 @@ class Octets(Type):
         self.least = least
         self.most = most
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        if end - start == 1:
-            return _HEX[data[start]]
-        if end - start == 2:
-            return _HEX[data[start]] + _HEX[data[start + 1]]
-        return data[start:end].hex()
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
+        json_text.hex_text(out, data, start, end)
 
     def encode(self, value: object) -> bytes:
         return from_hex(value)
@@ -305,9 +327,9 @@ class Text(Type):
         super().__init__("text", universal)
         self.ascii_size = ascii_size
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         try:
-            return data[start:end].decode()
+            json_text.text(out, data, start, end)
         except UnicodeError:
             raise Malformed("not UTF-8 text") from None
 
@@ -337,22 +359,27 @@ class Bits(Type):
     def __init__(self, names: str) -> None:
         super().__init__("named bits", 3)
         self.names = names.split()
+        self._texts = [json_text.encoded(int(n) if n.isdigit() else n) for n in self.names]
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end == start or data[start] > 7:
             raise Malformed("not a bit string")
-        bits: list[object] = []
+        begin: i64 = len(out)
         for at in range(start + 1, end):
-            octet = data[at]
+            octet: i64 = data[at]
             if at == end - 1:
                 octet &= 0xFF << data[start]  # X.690 8.6.2: unused bits may have any value.
             bit = (at - start - 1) * 8
             while octet:
                 if octet & 0x80:
-                    bits.append(self.names[bit] if bit < len(self.names) else bit)
-                octet = octet * 2 & 0xFF
+                    out.append(json_text.COMMA)
+                    if bit < len(self._texts):
+                        out.write(self._texts[bit])
+                    else:
+                        json_text.number(out, bit)
+                octet = octet << 1 & 0xFF
                 bit += 1
-        return bits
+        json_text.enclose(out, begin, b"[]")
 
     def encode(self, value: object) -> bytes:
         if not isinstance(value, list):
@@ -385,8 +412,8 @@ class ObjectIdentifier(Type):
     def __init__(self) -> None:
         super().__init__("object identifier", 6)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        return ber.read_oid(data[start:end])
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
+        json_text.value(out, ber.read_oid(data[start:end]))
 
     def encode(self, value: object) -> bytes:
         return ber.oid(as_text(value))

@@ -3,10 +3,12 @@
 
 from __future__ import annotations
 
-from typing import Final
+from typing import Final, cast
+
+from librt.strings import BytesWriter
 
 from celltally.errors import Malformed
-from celltally.records import catalogue, kept_elements
+from celltally.records import abridging, catalogue, json_text, kept_elements
 from celltally.records.layouts import Layout, Schema
 from celltally.records.record_type import RecordType, first_number
 from celltally.records.schema import EXTRA, REQUIRED, TWICE, Field, Structure, Verbatim
@@ -70,8 +72,11 @@ def decode(record: bytes, release: Release | None = None, schema: Schema | None 
         is_misfit = bool(layouts)
     kept: list[Kept] = []
     if standard is not None and (schema is None or schema.shows(standard)):
-        values = {"_type": standard.name}
-        standard.structure.read_into(values, record, start, end, kept)
+        out = BytesWriter()
+        out.write(standard.json_head)
+        standard.structure.transcribe_members(record, start, end, out, kept, None)
+        out.write(b"}")
+        values = cast(Values, json_text.parsed(out))
         is_call = standard.number < _FIRST_PACKET_NUMBER
         if not kept or not _is_misfit(standard.structure, values, kept, is_call):
             if tag != standard.tag or standard is gprs.EGSN_RELEASE_6:
@@ -90,6 +95,40 @@ def decode(record: bytes, release: Release | None = None, schema: Schema | None 
     structure.read_into(values, record, start, end, kept)
     kept_elements.show(kept, values, as_trees=True)
     return values
+
+
+def transcribe(
+    record: bytes, release: Release | None, schema: Schema | None, out: BytesWriter, brief: bool
+) -> bool:
+    """Write the JSON of what `decode` gives, but for its closing brace, and make no values.
+
+    It returns False for a record whose values must be weighed: one with a field that does not
+    fit, or with no one table that is surely its own. The caller then takes back what was written.
+    A `brief` object may lack any field that has no meaning in `field_map`.
+    """
+    table = identify(record, release)
+    tag, start, end, _ = ber.element(record, 0, len(record))
+    if schema is not None and (layouts := schema.candidates(record, table)):
+        if len(layouts) > 1 or layouts[0].inner:
+            return False
+        table = layouts[0]
+    elif table is None or (schema is not None and not schema.shows(table)):
+        return False
+    kept: list[Kept] = []
+    out.write(table.json_head)
+    structure = abridging.of(table) if brief else table.structure
+    structure.transcribe_members(record, start, end, out, kept, None)
+    if tag != table.tag or table is gprs.EGSN_RELEASE_6:
+        out.write(json_text.key("_tag"))
+        json_text.value(out, f"[{ber.tag_name(tag)}]")
+    if not kept:
+        return True
+    shown: Values = {}
+    kept_elements.show(kept, shown, as_trees=False)
+    for name, entries in shown.items():
+        out.write(json_text.key(name))
+        json_text.value(out, entries)
+    return not any(item.reason for item in kept)
 
 
 def is_ericsson(record: bytes) -> bool:

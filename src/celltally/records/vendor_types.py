@@ -7,13 +7,17 @@ import ipaddress
 from datetime import date, time
 from typing import Final
 
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
 from celltally.errors import Malformed
+from celltally.records import json_text
 from celltally.records.telecom_types import NUMBER
 from celltally.records.types import (
     NO_TAG,
     Bits,
     Integer,
-    Kept,
+    Kepts,
     Text,
     Type,
     as_text,
@@ -32,7 +36,7 @@ class Tbcd(Type):
         super().__init__("number" if kind else "digits", 4)
         self.kind = kind
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if self.kind:
             if start == end or data[start] >> 4 & 7 == _ALPHANUMERIC:
                 raise Malformed("not a number")
@@ -41,7 +45,8 @@ class Tbcd(Type):
             start += 1
         if end - start > 1 and data[end - 1] == 0xFF:
             keep_as_written(kept)
-        return NUMBER.decode(b"\x91" + data[start:end], kept)
+        number = b"\x91" + data[start:end]
+        NUMBER.transcribe(number, 0, len(number), out, kept)
 
     def encode(self, value: object) -> bytes:
         return self.kind + NUMBER.encode(value)[1:]
@@ -53,10 +58,10 @@ class Bcd(Type):
     def __init__(self) -> None:
         super().__init__("digits", 4)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end > start and data[end - 1] == 0xFF:
             keep_as_written(kept)
-        return data[start:end].hex().rstrip("f")
+        json_text.value(out, data[start:end].hex().rstrip("f"))
 
     def encode(self, value: object) -> bytes:
         digits = as_text(value)
@@ -69,10 +74,10 @@ class PackedAddress(Type):
     def __init__(self) -> None:
         super().__init__("address", 4)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end - start not in (4, 16):
             raise Malformed("not an address")
-        return str(ipaddress.ip_address(data[start:end]))
+        json_text.value(out, str(ipaddress.ip_address(data[start:end])))
 
     def encode(self, value: object) -> bytes:
         try:
@@ -88,9 +93,9 @@ class CodedText(Text):
         super().__init__(universal)
         self.coding = coding
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         try:
-            return data[start:end].decode(self.coding)
+            json_text.value(out, data[start:end].decode(self.coding))
         except UnicodeError:
             raise Malformed(f"not {self.coding} text") from None
 
@@ -107,15 +112,12 @@ class SparseBits(Bits):
     def __init__(self, names: dict[int, str], size: int) -> None:
         size = max([size, *[bit + 1 for bit in names]])
         super().__init__(" ".join([names.get(bit, str(bit)) for bit in range(size)]))
-        self._unnamed: dict[object, object] = {str(n): n for n in range(size) if n not in names}
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        bits = super().read(data, start, end, kept)
-        assert isinstance(bits, list)
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
+        super().transcribe(data, start, end, out, kept)
         count, size = 8 * (end - start - 1) - data[start], len(self.names)
         if count < size or (count > size and not data[end - 1] >> data[start] & 1):
             keep_as_written(kept)
-        return [self._unnamed.get(bit, bit) for bit in bits] if self._unnamed else bits
 
 
 class Open(Type):
@@ -124,8 +126,8 @@ class Open(Type):
     def __init__(self) -> None:
         super().__init__("any value", NO_TAG, constructed=True)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
-        return data[start:end].hex()
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
+        json_text.hex_text(out, data, start, end)
 
     def encode(self, value: object) -> bytes:
         return from_hex(value)
@@ -138,12 +140,12 @@ class Counter(Integer):
         super().__init__()
         self.size = size
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if not 0 < end - start <= 8:
             raise Malformed("not a number of 1 to 8 octets")
         if end - start != self.size:
             keep_as_written(kept)
-        return ber.unsigned(data, start, end)
+        json_text.value(out, ber.unsigned(data, start, end))
 
     def encode(self, value: object) -> bytes:
         return super().encode(value).lstrip(b"\0").rjust(self.size, b"\0")
@@ -152,12 +154,12 @@ class Counter(Integer):
 class Duration(Integer):
     """Seconds, written as an octet each for hours, minutes and seconds, and perhaps tenths."""
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end - start not in (3, 4) or data[start + 1] > 59 or data[start + 2] > 59:
             raise Malformed("not hours, minutes and seconds")
         if end - start == 4:
             keep_as_written(kept)
-        return data[start] * 3600 + data[start + 1] * 60 + data[start + 2]
+        json_text.value(out, data[start] * 3600 + data[start + 1] * 60 + data[start + 2])
 
     def encode(self, value: object) -> bytes:
         if not isinstance(value, int) or not 0 <= value < 256 * 3600:
@@ -171,12 +173,12 @@ class TimeOfDay(Type):
     def __init__(self) -> None:
         super().__init__("time of day", 4)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         if end - start not in (3, 4) or data[start] > 23 or max(data[start + 1 : end]) > 59:
             raise Malformed("not a time of day")
         if end - start == 4:
             keep_as_written(kept)
-        return time(data[start], data[start + 1], data[start + 2]).isoformat()
+        json_text.value(out, time(data[start], data[start + 1], data[start + 2]).isoformat())
 
     def encode(self, value: object) -> bytes:
         try:
@@ -192,7 +194,7 @@ class Day(Type):
     def __init__(self) -> None:
         super().__init__("day", 4)
 
-    def read(self, data: bytes, start: int, end: int, kept: list[Kept]) -> object:
+    def transcribe(self, data: bytes, start: i64, end: i64, out: BytesWriter, kept: Kepts) -> None:
         century = 20
         if end - start == 4:
             century = data[start]
@@ -200,7 +202,9 @@ class Day(Type):
             keep_as_written(kept)
         if end - start == 3 and data[start] < 100 and century in (19, 20):
             try:
-                return date(century * 100 + data[start], data[end - 2], data[end - 1]).isoformat()
+                day = date(century * 100 + data[start], data[end - 2], data[end - 1])
+                json_text.value(out, day.isoformat())
+                return
             except ValueError:
                 pass
         raise Malformed("not a day")

@@ -142,7 +142,7 @@ class Column:
         for name, value in members.items():
             if value is not None:
                 part = None if last is None else last._next
-                if part is None or part.name is not name:  # Rows mostly have the same shape.
+                if part is None or part.name != name:  # Rows mostly have the same shape.
                     if name not in self._types:
                         continue
                     part = self._part(name)

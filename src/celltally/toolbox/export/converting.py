@@ -3,7 +3,7 @@
 import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import IO, TYPE_CHECKING, TypeVar
 
 from celltally.text import counted
@@ -14,6 +14,7 @@ from celltally.toolbox.files import decoding
 from celltally.toolbox.files.decoding import Note, Plain, Record
 from celltally.toolbox.files.framing import Source
 from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.files.scanner import Found
 
 if TYPE_CHECKING:
     from celltally.toolbox.export.arrow import Piece
@@ -23,6 +24,7 @@ _ARROW_JOB = 1 << 21  # Each job makes hundreds of arrays, so fewer are better.
 
 Job = list[tuple[Source, Plain]]
 Rows = list[list[object]]
+Decoded = TypeVar("Decoded")
 Result = TypeVar("Result")
 
 
@@ -35,10 +37,14 @@ class Export:
         self._processes = processes
 
     def json_lines(self, out: IO[bytes]) -> None:
-        def render(batches: Iterable[list[Record]]) -> bytes:
-            return b"".join(map(text_formats.json_lines, self._rows(batches)))
+        def lines(name: str, batch: list[Found], notes: list[Note]) -> bytes:
+            if self._selection == Selection():
+                with suppress(UnicodeError):  # A file's name need not be Unicode.
+                    return decoding.json_lines(name, batch, notes)
+            [rows] = self._rows([decoding.decode(name, batch, notes)])
+            return text_formats.json_lines(rows)
 
-        out.writelines(self._run(render, _TEXT_JOB))
+        out.writelines(self._spread(lines, b"".join, _TEXT_JOB))
 
     def csv(self, out: IO[bytes]) -> None:
         """With no fields chosen, the columns are those that occur."""
@@ -96,10 +102,18 @@ class Export:
     def _run(
         self, render: Callable[[Iterable[list[Record]]], Result], size: int
     ) -> Iterator[Result]:
+        return self._spread(decoding.decode, render, size)
+
+    def _spread(
+        self,
+        decode: Callable[[str, list[Found], list[Note]], Decoded],
+        render: Callable[[Iterable[Decoded]], Result],
+        size: int,
+    ) -> Iterator[Result]:
         def work(job: Job) -> tuple[Result, list[list[Note]], list[Source]]:
             notes: list[list[Note]] = [[] for _ in job]
             result = render(
-                decoding.decode(source.name, decoding.from_plain(plain), noted)
+                decode(source.name, decoding.from_plain(plain), noted)
                 for (source, plain), noted in zip(job, notes, strict=True)
             )
             return result, notes, [source for source, _ in job]

@@ -1,3 +1,4 @@
+# Kernel: compiled by mypyc.
 """Settles whether the first octet of an MSISDN is its type or two of its digits.
 
 Some nodes leave the type out. The digits 18, 19, 08 and 09 then look like one, and only the other

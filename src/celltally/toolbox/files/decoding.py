@@ -5,8 +5,11 @@ from __future__ import annotations
 
 from typing import Any, Final
 
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
 from celltally.errors import Malformed
-from celltally.records import catalogue, values
+from celltally.records import catalogue, json_text, values
 from celltally.records.layouts import Schema
 from celltally.toolbox.files.scanner import Found
 from celltally.wire.release import Release
@@ -58,6 +61,51 @@ def decode_by(
         record["_offset"] = found.offset
         records.append(record)
     return records
+
+
+def json_lines(name: str, batch: list[Found], notes: list[Note]) -> bytes:
+    """The JSON Lines of what `decode` gives. Raises UnicodeError if the name is not Unicode."""
+    schema = catalogue.schema_in_force()
+    place = json_text.key("_file") + json_text.encoded(name) + json_text.key("_offset")
+    out = BytesWriter()
+    for found in batch:
+        if _transcribes(schema, found, out, False):
+            out.write(place)
+            json_text.number(out, found.offset)
+            out.write(b"}\n")
+        else:
+            for record in decode_by(schema, name, [found], notes):
+                json_text.value(out, record)
+                out.write(b"\n")
+    return out.getvalue()
+
+
+def in_brief(schema: Schema | None, found: Found, notes: list[Note]) -> Record | None:
+    """A record's `_type`, and at least those of its fields that have a meaning in `field_map`."""
+    out = BytesWriter()
+    if _transcribes(schema, found, out, True):
+        out.write(b"}")
+        record: Record = json_text.parsed(out)
+        return record
+    records = decode_by(schema, "", [found], notes)
+    return records[0] if records else None
+
+
+def _transcribes(schema: Schema | None, found: Found, out: BytesWriter, brief: bool) -> bool:
+    """Begin the record's JSON, unless it needs `decode_by` to change it or to note something."""
+    if found.numbers:
+        return False
+    begin: i64 = len(out)
+    try:
+        is_done = values.transcribe(found.record, found.release, schema, out, brief)
+    except Malformed:
+        is_done = False
+    if not is_done:
+        out.truncate(begin)
+    elif found.within:
+        out.write(json_text.key(WITHIN))
+        json_text.value(out, found.within)
+    return is_done
 
 
 def _why_tree(format: str, schema: Schema | None) -> str:
