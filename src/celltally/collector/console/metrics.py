@@ -17,6 +17,11 @@ CONTENT_TYPE = CONTENT_TYPE_LATEST
 # Shown from the start, since a rule sees neither a series that is absent nor its first value.
 _NO_ANSWERS = {(intake.name, intake.stored.code): 0 for intake in INTAKES}
 _NO_REFUSALS = {(i.name, reason): 0 for i in INTAKES for reason in i.refusal_reasons}
+_OF_FOLDERS = (
+    ("collected_files_total", "taken", "Files stored and moved aside."),
+    ("uncollected_files", "waiting", "Files that are still in the folder."),
+    ("missing_files", "missing", "Gaps in the file numbers of the folder's nodes."),
+)
 
 
 def render(status: Status, store: Gauges | None) -> bytes:
@@ -53,6 +58,9 @@ class _Metrics(Collector):
         yield _family("gy_held_requests", "Granted, and only in memory.", [], {(): outage.held})
         yield _family("gy_lost_requests_total", "Granted, and never stored.", [], {(): outage.lost})
         yield _family("gy_lost_bytes_total", "The usage in them.", [], {(): outage.lost_octets})
+        for name, count, meaning in _OF_FOLDERS if status.folders else ():
+            counts = {(n,): getattr(folder, count) for n, folder in list(status.folders.items())}
+            yield _family(name, meaning, ["folder"], counts)
         if store:
             yield _family(
                 "waiting_records",

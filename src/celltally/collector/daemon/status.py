@@ -61,6 +61,15 @@ class OutageCounts:
     lost_octets: int = 0  # Of the usage in them.
 
 
+@dataclass(slots=True)
+class FolderStatus:
+    """The files of one folder that is collected from."""
+
+    taken: int = 0
+    waiting: int = 0  # In the folder: not settled yet, being taken, or failing.
+    missing: int = 0  # By their nodes' file numbers.
+
+
 class Status:
     """Alarms, peers and counts since this process started. The books are the lasting counts."""
 
@@ -75,6 +84,7 @@ class Status:
         self.batch_seconds = 0.0
         self.disk_free = 0
         self.gy_outage = OutageCounts()
+        self.folders: dict[str, FolderStatus] = {}  # By NAME.
         self.peers: dict[tuple[str, str, str], PeerStatus] = {}
         self.samples: deque[tuple[float, Counter[str]]] = deque(maxlen=_SAMPLES)
 

@@ -1,0 +1,1 @@
+"""CDR files that nodes deliver into a folder, from the disk to the ledger."""
