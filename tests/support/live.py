@@ -59,7 +59,8 @@ class Collector:
         with self.process.stdout as output:
             self.ready = output.readline()
         assert self.ready.startswith("ready "), self.log.read_text()
-        self.rf, self.ga, self.http = (word.partition("=")[2] for word in self.ready.split()[1:])
+        at = dict(word.split("=") for word in self.ready.split()[1:])
+        self.rf, self.ga, self.http, self.nchf = at["rf"], at["ga"], at["http"], at.get("nchf")
 
     def stop(self):
         self.process.terminate()

@@ -8,6 +8,7 @@ from celltally.settings import operations, units
 from celltally.settings.declaration import setting
 from celltally.settings.files import FileSettings, RetentionSettings
 from celltally.settings.listeners import GaSettings, HttpSettings, RfSettings
+from celltally.settings.nchf import NchfSettings
 from celltally.settings.operations import AlarmSettings, Destination, LogSettings
 from celltally.settings.output import OutputSettings
 from celltally.settings.records import GySettings, NodeSettings, RecordSettings
@@ -24,6 +25,7 @@ class Settings:
     rf: RfSettings = field(default_factory=RfSettings)
     gy: GySettings = field(default_factory=GySettings)
     ga: GaSettings = field(default_factory=GaSettings)
+    nchf: NchfSettings = field(default_factory=NchfSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
     records: RecordSettings = field(default_factory=RecordSettings)
     files: FileSettings = field(default_factory=FileSettings)

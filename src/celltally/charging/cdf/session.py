@@ -114,8 +114,12 @@ class Session:
         if charge.number <= self.highest:
             key = charge.key()
             alike = _keys_numbered(self.keys, key[:4]) + spilled
+            if key in alike:
+                return Verdict.REPEAT
+            if alike and not charge.may_reuse_number:
+                return Verdict.REUSED_ID
             if alike:
-                return Verdict.REPEAT if key in alike else Verdict.REUSED_ID
+                charge.warnings.append("a sequence number was used again, for other usage")
         if (charge.time or charge.resent) and charge.time <= self.horizon:
             return Verdict.TOO_OLD
         return Verdict.NEW

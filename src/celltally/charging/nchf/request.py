@@ -68,6 +68,7 @@ class Request(Charge):
         super().__init__(NCHF, raw, peer, now)
         self.body: dict[str, Any] = {}
         self.is_event = False
+        self.may_be_redated = False  # A resent create, whose reference depends on its time.
         self.reference = b""
         self.wants_quota: list[int] = []  # Rating groups.
         self.problem = ""  # The `cause` of a refusal's ProblemDetails.

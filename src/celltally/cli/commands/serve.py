@@ -35,6 +35,7 @@ _STOP_WITHIN = 12  # Seconds
     "--ga", metavar="H:P", help="GTP' on UDP and TCP, or `off`.  [default: 127.0.0.1:3386]"
 )
 @click.option("--http", metavar="H:P", help="HTTP, or `off`.  [default: 127.0.0.1:8386]")
+@click.option("--nchf", metavar="H:P", help="5G charging, on HTTP/2.  [default: off]")
 @click.option("--gy", is_flag=True, help="Also take credit control on the Rf port, granting all.")
 def serve(choices: Choices, gy: bool, **listeners: str | None) -> None:
     """Run the collector. Port 0 takes a free port.

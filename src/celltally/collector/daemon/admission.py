@@ -1,4 +1,4 @@
-"""Who may send: by address, by Origin-Host, and by certificate."""
+"""Who may send: by address, by Origin-Host, by certificate, and by access token."""
 
 import ipaddress
 import socket
@@ -7,26 +7,38 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from celltally.errors import UsageError
 from celltally.settings import Settings
 from celltally.settings.listeners import LOOPBACK, HttpTlsSettings, TlsSettings
+from celltally.settings.nchf import NchfTlsSettings, instance_id
 from celltally.settings.units import Address
+from celltally.wire import http2
+
+if TYPE_CHECKING:
+    from celltally.collector.daemon.nchf_tokens import Tokens
 
 
 class Admission:
     """The allowed peers and the TLS contexts. Making one checks the settings, as SIGHUP does."""
 
     def __init__(self, settings: Settings) -> None:
-        self._networks = {"rf": settings.rf.allow, "ga": settings.ga.allow}
+        listeners = {name: getattr(settings, name) for name in ("rf", "ga", "nchf")}
+        self._networks = {name: section.allow for name, section in listeners.items()}
         self._hosts = settings.rf.allow_hosts
         self.checks_hosts = "*" not in self._hosts
-        self.tls_server = _context(settings.rf.tls, ssl.PROTOCOL_TLS_SERVER)
-        self.tls_client = _context(settings.rf.tls, ssl.PROTOCOL_TLS_CLIENT)
+        self.tls_server = _context("rf", settings.rf.tls, ssl.PROTOCOL_TLS_SERVER)
+        self.tls_client = _context("rf", settings.rf.tls, ssl.PROTOCOL_TLS_CLIENT)
         self.tls_http = _http_context(settings.http.tls)
+        self.tls_nchf = _nchf_context(settings)
+        self.tls_nrf = _nrf_context(settings)
+        self.tokens = _tokens(settings)
+        self._nchf_hosts = settings.nchf.allow_hosts
         self.allows_address = lru_cache(4096)(self._allows_address)
         self.allows_host = lru_cache(4096)(self._allows_host)
-        for name, address in (("rf", settings.rf.listen), ("ga", settings.ga.listen)):
+        for name, section in listeners.items():
+            address = section.listen
             if not is_loopback(address) and self._networks[name] == LOOPBACK:
                 remedy = f"set {name}.allow to the nodes' addresses, or to `any`"
                 raise UsageError(
@@ -35,6 +47,12 @@ class Admission:
         if not is_loopback(settings.http.listen) and not settings.http.token:
             cause = "it is beyond loopback, and shows subscribers' data"
             raise UsageError(f"http {settings.http.listen}", cause, "set http.token")
+        _check_nchf_url(settings)
+
+    def allows_nchf_names(self, names: set[str]) -> bool:
+        """Whether a certificate with these names admits its holder to Nchf."""
+        patterns = self._nchf_hosts
+        return "*" in patterns or any(fnmatchcase(n, p) for n in names for p in patterns)
 
     def _allows_address(self, interface: str, address: str) -> bool:
         parsed = ipaddress.ip_address(address)
@@ -65,11 +83,51 @@ def _http_context(tls: HttpTlsSettings) -> ssl.SSLContext | None:
     return context
 
 
-def _context(tls: TlsSettings, protocol: ssl._SSLMethod) -> ssl.SSLContext | None:
+def _nchf_context(settings: Settings) -> ssl.SSLContext | None:
+    context = _context("nchf", settings.nchf.tls, ssl.PROTOCOL_TLS_SERVER)
+    if context:
+        context.set_alpn_protocols([http2.ALPN])
+    elif "*" not in settings.nchf.allow_hosts:
+        cause = "it names certificates, and there is no TLS"
+        raise UsageError("nchf.allow_hosts", cause, "set nchf.tls, or use nchf.allow")
+    return context
+
+
+def _nrf_context(settings: Settings) -> ssl.SSLContext | None:
+    if not settings.nchf.nrf.url.startswith("https:"):
+        return None
+    own = _context("nchf", settings.nchf.tls, ssl.PROTOCOL_TLS_CLIENT)
+    context = own or ssl.create_default_context()
+    context.check_hostname = True
+    context.set_alpn_protocols([http2.ALPN])
+    return context
+
+
+def _tokens(settings: Settings) -> "Tokens | None":
+    if not settings.nchf.nrf.key:
+        return None
+    from celltally.collector.daemon.nchf_tokens import Tokens  # Slow to import, and often off.
+
+    return Tokens(settings.nchf.nrf.key, instance_id(settings.nchf, settings.node))
+
+
+def _check_nchf_url(settings: Settings) -> None:
+    """The NRF must be told an address that others can use."""
+    nchf = settings.nchf
+    if nchf.listen and nchf.nrf.url and not nchf.url and nchf.listen.host in ("0.0.0.0", "::"):
+        cause = "that is no address to give the NRF"
+        raise UsageError(f"nchf {nchf.listen}", cause, "set nchf.url to the URL for peers to use")
+
+
+def _context(
+    interface: str, tls: TlsSettings | NchfTlsSettings, protocol: ssl._SSLMethod
+) -> ssl.SSLContext | None:
     if not (tls.certificate or tls.key or tls.authority):
         return None
     if not (tls.certificate and tls.key and tls.authority):
-        raise UsageError("rf.tls", "it is half set", "give certificate, key and authority")
+        raise UsageError(
+            f"{interface}.tls", "it is half set", "give certificate, key and authority"
+        )
     context = ssl.SSLContext(protocol)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.check_hostname = False  # The name is compared with the peer's Origin-Host instead.

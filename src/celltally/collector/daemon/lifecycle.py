@@ -15,6 +15,8 @@ from celltally.collector.daemon.admission import Admission
 from celltally.collector.daemon.connection import Connection, Listener
 from celltally.collector.daemon.dialler import Dialler
 from celltally.collector.daemon.ga import GaConnection, GaDatagrams
+from celltally.collector.daemon.nchf import MAX_UNANSWERED, NchfConnection
+from celltally.collector.daemon.nchf_nrf import Registration
 from celltally.collector.daemon.periodic import Housekeeping, PeriodicTasks
 from celltally.collector.daemon.pushers import Pushers, pushers_for
 from celltally.collector.daemon.rf import RfConnection
@@ -26,6 +28,7 @@ from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs import routing
 from celltally.errors import StorageError
 from celltally.settings import Settings
+from celltally.settings.nchf import instance_id
 from celltally.settings.units import Address
 from celltally.text import counted
 from celltally.wire.cdr_file import Closure
@@ -86,11 +89,12 @@ class Daemon:
         stack.callback(self._store_thread.close)
         shared = self._store_thread, self.status, admission
         self._listeners = {
-            name: Listener(name, *shared, *_limits(settings, name)) for name in ("rf", "ga")
+            name: Listener(name, *shared, *_limits(settings, name)) for name in ("rf", "ga", "nchf")
         }
         self._dialler = Dialler(partial(self._rf_connection, dialled=True), self.status)
         self._servers: list[asyncio.Server] = []
         self._datagrams: GaDatagrams | None = None
+        self._registration: Registration | None = None
 
     async def listen(self) -> None:
         settings, keep = self._ledger.settings, self._stack.enter_context
@@ -100,6 +104,7 @@ class Daemon:
         if settings.ga.listen:
             ga, udp = map(keep, sockets.tcp_and_udp("ga", settings.ga.listen))
         web = keep(sockets.tcp("http", settings.http.listen)) if settings.http.listen else None
+        nchf = keep(sockets.tcp("nchf", settings.nchf.listen)) if settings.nchf.listen else None
         for name, link in {"rf": rf, "ga": ga, "http": web}.items():
             self.addresses[name] = sockets.address_of(link) if link else None
 
@@ -124,8 +129,23 @@ class Daemon:
                 partial(GaDatagrams, listener, restart_count), sock=udp
             )
             self._stack.callback(transport.close)
+        if nchf:
+            await self._serve_nchf(nchf)
         self._dialler.keep(settings.rf.connect)
         self.tasks.add_async("gy outage", 0.2, self._store_thread.gy_outage.store)
+
+    async def _serve_nchf(self, link: socket) -> None:
+        settings, listener = self._ledger.settings, self._listeners["nchf"]
+        nchf = settings.nchf
+        address = self.addresses["nchf"] = sockets.address_of(link)
+        await self._serve(link, partial(NchfConnection, listener, nchf.url))
+        if nchf.nrf.url:
+            url = nchf.url or f"{'https' if nchf.tls.certificate else 'http'}://{address}"
+            own_id = instance_id(nchf, settings.node)
+            self._registration = Registration(
+                nchf.nrf.url, own_id, url, lambda: listener.admission.tls_nrf
+            )
+            self.tasks.add_async("nrf", 0.2, self._registration.keep_up, longest=5)
 
     async def apply(self, settings: Settings) -> None:
         """Go on with other settings. If they cannot be used, this raises and changes nothing."""
@@ -144,6 +164,9 @@ class Daemon:
         await self.pushers.replace(pushers)
 
     async def stop(self) -> None:
+        if self._registration:
+            await self.tasks.remove("nrf")
+            await self._registration.leave()
         await self._see_peers_off()
         await self.pushers.replace([])
         try:
@@ -184,7 +207,7 @@ class Daemon:
 
 def _limits(settings: Settings, interface: str) -> tuple[int, int]:
     section = getattr(settings, interface)
-    return section.max_peers, section.max_unanswered
+    return section.max_peers, MAX_UNANSWERED if interface == "nchf" else section.max_unanswered
 
 
 async def _until(condition: Callable[[], bool], seconds: float) -> None:

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 _LIVE = (
     *("rf.*", "ga.*", "gy.*", "http.*", "records.*", "files.*", "retention.*", "delivery.*"),
     *("log.*", "alarms.*", "node.name", "node.address", "output.omit"),
+    *("nchf.allow", "nchf.allow_hosts", "nchf.max_peers", "nchf.tls.*", "nchf.nrf.key"),
 )
 _BUT_NOT = ("*.listen", "gy.enabled", "http.tls.*")  # Peers have been told these.
 

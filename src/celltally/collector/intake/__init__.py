@@ -1,6 +1,7 @@
 """Each interface's work inside a transaction of the ledger."""
 
 from celltally.collector.intake.ga import GaIntake
+from celltally.collector.intake.nchf import NchfIntake
 from celltally.collector.intake.rf import RfIntake
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.ledger.seam import Intake
@@ -8,7 +9,7 @@ from celltally.settings import Settings
 from celltally.storage.database import Database
 
 # The one list of interfaces. The status, the metrics, the audit and the console all go by it.
-INTAKES: tuple[type[Intake], ...] = (RfIntake, GaIntake)
+INTAKES: tuple[type[Intake], ...] = (RfIntake, GaIntake, NchfIntake)
 
 
 def ledger_on(database: Database, settings: Settings) -> Ledger:
