@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from datetime import UTC, datetime
 from hashlib import sha256
 from typing import Final
 
@@ -10,7 +11,6 @@ from celltally.charging.cdf.charge import EVENT, START, STOP
 from celltally.charging.nchf import answers, keys, routes
 from celltally.charging.nchf.request import KEPT, Request
 from celltally.errors import Refusal
-from celltally.text import rfc3339
 
 NO_SUCH_ROUTE: Final = Refusal(404, f"no such route; a create goes to {routes.CREATE.decode()}")
 TOO_LONG: Final = Refusal(413, "the body is too long, and only its start was kept")
@@ -22,7 +22,7 @@ class Reader:
     def __init__(self, own_id: bytes, now: int, may_fail_over: bool = False) -> None:
         self._own_id = own_id
         self._now = now
-        self._time = rfc3339(now).replace("+00:00", "Z")
+        self._time = datetime.fromtimestamp(now, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         self._may_fail_over = may_fail_over
 
     def read(self, raw: bytes, peer: str) -> Request:
