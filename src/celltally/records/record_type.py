@@ -5,6 +5,8 @@ from __future__ import annotations
 
 from typing import Final
 
+from librt.strings import BytesWriter
+
 from celltally.errors import Malformed
 from celltally.records import json_text, schema
 from celltally.records.schema import Field, ListOf, Structure
@@ -107,6 +109,7 @@ class RecordType:
         self.identifier = ber.identifier(tag, True)
         fields = sorted(fields, key=lambda field: field.tag)
         self.structure = table = Structure(name, fields, is_set=True)
+        self._identifiers = {field.tag: field.identifier for field in fields}
         self.flat: Structure = table  # The fields as `contents` has them, with blocks spread.
 
         self.opening_time = table.tag_of(schema.OPENING_TIME)
@@ -133,12 +136,14 @@ class RecordType:
 
     def assemble(self, contents: dict[int, bytes]) -> bytes:
         """The whole record, from the content of each field by tag."""
-        parts: list[bytes] = []
-        for field in self.structure.fields:
-            content = contents.get(field.tag)
-            if content is not None:
-                parts.append(field.wrap(content))
-        return ber.tlv(self.identifier, b"".join(parts))
+        out = BytesWriter()
+        for tag in sorted(contents):
+            identifier = self._identifiers.get(tag)
+            if identifier:
+                ber.write(out, identifier, contents[tag])
+            elif identifier is not None:  # A choice with no tag of its own.
+                out.write(contents[tag])
+        return ber.tlv(self.identifier, out.getvalue())
 
     def spread(self, contents: dict[int, bytes]) -> dict[int, bytes]:
         """The contents of a whole record's fields, as those of `flat`."""

@@ -7,6 +7,8 @@ the other classes add their constant.
 
 from typing import Final
 
+from librt.strings import BytesWriter
+
 from celltally.errors import Malformed
 
 UNIVERSAL: Final = 1 << 28
@@ -126,6 +128,16 @@ def tlv(identifier: bytes, content: bytes) -> bytes:
         return b"%b%b%b" % (identifier, _OCTETS[length], content)
     size = length.to_bytes((length.bit_length() + 7) // 8, "big")
     return b"%b%b%b%b" % (identifier, _OCTETS[0x80 | len(size)], size, content)
+
+
+def write(out: BytesWriter, identifier: bytes, content: bytes) -> None:
+    """As `tlv`, into a structure that is being made."""
+    if len(content) < 0x80:
+        out.write(identifier)
+        out.append(len(content))
+        out.write(content)
+    else:
+        out.write(tlv(identifier, content))
 
 
 def tag_name(tag: int) -> str:

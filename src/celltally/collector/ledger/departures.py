@@ -9,7 +9,7 @@ import secrets
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from msgspec import Struct, msgpack
+from msgspec import Raw, Struct, msgpack, structs
 
 from celltally.collector.ledger import meta
 from celltally.errors import StorageError
@@ -75,8 +75,13 @@ class Departure(Struct, omit_defaults=True):
     collectors: list[str] = []  # All that records have left from.
 
 
-def add(database: Database, departure: Departure) -> None:
-    """Number a departure and keep it until its receipt is written. Within a transaction."""
+def add(database: Database, departure: Departure, packed_records: bytes = b"") -> None:
+    """Number a departure and keep it until its receipt is written. Within a transaction.
+
+    Its `records` may be given apart, already in MessagePack.
+    """
+    if packed_records:
+        departure = structs.replace(departure, records=Raw(packed_records))
     if departure.records or departure.offered:
         require_all_caught_up(database)
     owner = meta.owner(database)

@@ -9,7 +9,7 @@ from msgspec import msgpack
 
 from celltally.collector.ledger import books, departures, meta, waiting_records
 from celltally.collector.ledger.books import Books
-from celltally.collector.ledger.departures import Booked, Departed, Departure
+from celltally.collector.ledger.departures import Booked, Departure
 from celltally.collector.ledger.waiting_records import Range
 from celltally.records.catalogue import BY_NUMBER
 from celltally.records.record_type import Amount
@@ -41,6 +41,17 @@ class Listed(NamedTuple):
     span: tuple[int, int] | None = None  # The earliest and latest time of its usage, if known.
 
 
+class Staged(NamedTuple):
+    """A file that is on disk, with all that is to be stored of it. Nothing is left to encode."""
+
+    file: File
+    records: Range
+    amounts: dict[tuple[str, str, int], Amount]  # By interface, node and recordType.
+    span: tuple[int, int] | None
+    departed: bytes  # These two are lists in MessagePack, with an item for each record.
+    links: bytes
+
+
 class Overtaken(Exception):
     """Another publisher has filed some of these records."""
 
@@ -55,46 +66,39 @@ def next_sequence(database: Database, stream: str) -> int:
     return int(last or 0) + 1
 
 
-def departure_of(
-    file: File,
-    departed: list[Departed],
-    amounts: dict[tuple[str, str, int], Amount],
-    span: tuple[int, int] | None,
-) -> Departure:
-    """`amounts` is by interface, node and recordType."""
-    booked = [
-        Booked(
-            interface, node, BY_NUMBER[n].name if n in BY_NUMBER else "", books.dump_amount(total)
-        )
-        for (interface, node, n), total in amounts.items()
-    ]
-    return Departure(file.time, departed, booked, file, span)
-
-
-def mark_ready(database: Database, staged: list[tuple[File, Range, Departure]], now: int) -> None:
+def mark_ready(database: Database, staged: list[Staged], now: int) -> None:
     """Move waiting records into staged files, which from this commit on are their only home."""
     with database.transaction():
         changes = Books(database)
-        for file, records, departure in staged:
-            if waiting_records.remove(database, records) != file.records or find(database, file):
+        for one in staged:
+            file, booked = one.file, []
+            if waiting_records.remove(database, one.records) != file.records or find(
+                database, file
+            ):
                 raise Overtaken
-            add(database, file, departure)
-            departures.add(database, departure)
-            for interface, node, name, amount in departure.amounts:
-                account = changes.account(now, interface, node, name)
-                account.post(books.FILED, books.load_amount(amount))
+            for (interface, node, number), amount in one.amounts.items():
+                name = BY_NUMBER[number].name if number in BY_NUMBER else ""
+                changes.account(now, interface, node, name).post(books.FILED, amount)
+                booked.append(Booked(interface, node, name, books.dump_amount(amount)))
+            departure = Departure(now, amounts=booked, file=file, span=one.span)
+            _list(database, file, departure, one.links)
+            departures.add(database, departure, one.departed)
         changes.save(now)
 
 
 def add(database: Database, file: File, departure: Departure) -> None:
     """List a file as ready, with its departure's totals and links. Within a transaction."""
+    links = msgpack.encode([(record.source, record.part) for record in departure.records])
+    _list(database, file, departure, links)
+
+
+def _list(database: Database, file: File, departure: Departure, links: bytes) -> None:
     totals: dict[str, Amount] = defaultdict(Amount)
     for booked in departure.amounts:
         totals[booked.record_type].add(books.load_amount(booked.amount))
     octets = {name: total.numbers()[1:] for name, total in totals.items()}
     row = (*file, json.dumps(octets), json.dumps(departure.span))
     database.insert(f"INSERT INTO files ({FILE_COLUMNS}, totals, span) VALUES (...)", [row])
-    links = msgpack.encode([(record.source, record.part) for record in departure.records])
     sql = f"INSERT INTO filed SELECT id, time, ? FROM files WHERE {_THE_FILE}"
     database.run(sql, links, file.stream, file.sequence)
 

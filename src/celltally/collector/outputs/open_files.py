@@ -10,9 +10,9 @@ from __future__ import annotations
 from typing import Final
 
 from librt.strings import BytesWriter
+from msgspec import msgpack
 
 from celltally.collector.ledger.bundles import Bundle, identity, record_in
-from celltally.collector.ledger.departures import Departed
 from celltally.records import catalogue
 from celltally.records.record_type import Amount, RecordType
 from celltally.settings import Settings
@@ -23,7 +23,23 @@ from celltally.wire.cdr_file import CDR_HEADER_SIZE, HEADER_SIZE, Closure
 from celltally.wire.release import Release
 
 _CLOCK_SLACK: Final = 60  # Seconds. A file that opened further ahead has no age to go by.
-_new_tuple: Final = tuple.__new__  # A NamedTuple's own constructor is slow.
+_encode: Final = msgpack.Encoder().encode
+
+
+class PackedList:
+    """A list in MessagePack that is written as its items come, so that its end costs nothing."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._items = BytesWriter()
+
+    def append(self, item: object) -> None:
+        packed: bytes = _encode(item)
+        self._items.write(packed)
+        self._count += 1
+
+    def packed(self) -> bytes:
+        return b"\xdd" + self._count.to_bytes(4, "big") + self._items.getvalue()
 
 
 class _Account:
@@ -48,7 +64,9 @@ class OpenFile:
         self.opened = self.appended = opened
         self.size = HEADER_SIZE  # At most.
         self.closure = Closure.NORMAL
-        self.departed: list[Departed] = []
+        self.count = 0
+        self.departed = PackedList()  # Of `departures.Departed`.
+        self.links = PackedList()  # Of each record's source and part.
         self.span = Span()
         self._release = Release.of_edition(edition)
         self._accounts: dict[tuple[str, str, int], _Account] = {}
@@ -68,11 +86,10 @@ class OpenFile:
         self._body.write(record)
         self.size += CDR_HEADER_SIZE + len(record)
         self.span.add(record)
-        departed: Row = (
-            id, account.interface, account.node, source, part, memo, recorder, sequence,
-            identity(source, part, record),
-        )  # fmt: skip
-        self.departed.append(_new_tuple(Departed, departed))
+        digest = identity(source, part, record)
+        self.departed.append((id, interface, node, source, part, memo, recorder, sequence, digest))
+        self.links.append((source, part))
+        self.count += 1
         self.last_id, self.appended = id, time
 
     def amounts(self) -> dict[tuple[str, str, int], Amount]:
@@ -82,7 +99,7 @@ class OpenFile:
     def encode(self, sequence: int, node_address: str) -> bytes:
         header = cdr_file.file_header(
             [self._release],
-            len(self.departed),
+            self.count,
             len(self._body),
             sequence=sequence,
             closure=self.closure,
@@ -134,7 +151,7 @@ class OpenFiles:
             if entry[1] != node or entry[0] != interface:
                 interface, node = entry[0], entry[1]
                 self._editions[bundle.stream, interface, node] = bundle.edition
-            if len(open_file.departed) >= self._record_limit:
+            if open_file.count >= self._record_limit:
                 self._close(open_file, Closure.COUNT_LIMIT)
                 open_file = None
             elif open_file.size >= self._size_limit:

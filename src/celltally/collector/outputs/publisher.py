@@ -15,8 +15,7 @@ from itertools import count
 from pathlib import Path
 
 from celltally.collector.ledger import departures, files, meta, waiting_records
-from celltally.collector.ledger.departures import Departure
-from celltally.collector.ledger.files import File
+from celltally.collector.ledger.files import File, Staged
 from celltally.collector.ledger.waiting_records import Range
 from celltally.collector.outputs.folders import Folders
 from celltally.collector.outputs.open_files import OpenFile, OpenFiles
@@ -125,22 +124,26 @@ class Publisher:
 
     def _stage(self, group: list[OpenFile], now: int) -> list[File]:
         """Write files, and commit them as ready. They share the syncs of their folders."""
-        staged: list[tuple[File, Range, Departure]] = []
-        numbers = {
-            s: count(files.next_sequence(self._database, s)) for s in {o.stream for o in group}
-        }
-        for one in group:
-            file = self._write_file(one, next(numbers[one.stream]), now)
-            departure = files.departure_of(file, one.departed, one.amounts(), one.span.bounds())
-            staged.append(
-                (file, Range(one.first_id, one.last_id, one.stream, one.edition), departure)
+        if not group:
+            return []
+        streams = {one.stream for one in group}
+        numbers = {stream: count(files.next_sequence(self._database, stream)) for stream in streams}
+        staged = [
+            Staged(
+                self._write_file(one, next(numbers[one.stream]), now),
+                Range(one.first_id, one.last_id, one.stream, one.edition),
+                one.amounts(),
+                one.span.bounds(),
+                one.departed.packed(),
+                one.links.packed(),
             )
-        if staged:
-            for staging in dict.fromkeys(map(self._staging, (self._out, self._archive))):
-                self._fs.sync(staging)
-                self._make_sure_of(staging)
-            files.mark_ready(self._database, staged, now)
-        return [file for file, _, _ in staged]
+            for one in group
+        ]
+        for staging in dict.fromkeys(map(self._staging, (self._out, self._archive))):
+            self._fs.sync(staging)
+            self._make_sure_of(staging)
+        files.mark_ready(self._database, staged, now)
+        return [one.file for one in staged]
 
     def _write_file(self, open_file: OpenFile, sequence: int, now: int) -> File:
         content = open_file.encode(sequence, self._settings.node.address)
@@ -149,7 +152,7 @@ class Publisher:
             stream=open_file.stream,
             sequence=sequence,
             name=self._free_name(open_file.stream, sequence, now),
-            records=len(open_file.departed),
+            records=open_file.count,
             size=len(content),
             sha256=sha256(content).digest(),
             staged=self._write(self._out, content),

@@ -4,10 +4,11 @@
 from datetime import datetime
 from typing import Final
 
-from librt.strings import read_u32_be
+from librt.strings import read_i8, read_u32_be
+from mypy_extensions import i64
 
 # A TimeStamp's length and content (TS 32.298): YYMMDDhhmmss in BCD, a sign, and hhmm.
-_LENGTH: Final = b"\x09"
+_LENGTH: Final = 9
 _SIZE: Final = 10
 _SIGN: Final = 7
 _PLUS: Final = 0x2B
@@ -26,17 +27,21 @@ class Span:
         self._latest = 0
 
     def add(self, octets: bytes) -> None:
-        last = len(octets) - _SIZE
-        at = octets.find(_LENGTH)
-        while 0 <= at <= last:
-            sign = octets[at + _SIGN]
-            if sign in (_PLUS, _MINUS) and 0 < octets[at + 2] <= 0x12:
-                zone = int(read_u32_be(octets, at + _SIGN - 1)) & 0xFFFFFF
-                hour = int(read_u32_be(octets, at + 1)) * 0x1000000 + zone
-                if hour != self._latest:
-                    self._hours.add(hour)
-                    self._latest = hour
-            at = octets.find(_LENGTH, at + 1)
+        at: i64 = 0
+        last: i64 = len(octets) - _SIZE
+        while at <= last:
+            if read_i8(octets, at) == _LENGTH:
+                self._add_stamp(octets, at)
+            at += 1
+
+    def _add_stamp(self, octets: bytes, at: i64) -> None:
+        sign = read_i8(octets, at + _SIGN)
+        if sign in (_PLUS, _MINUS) and 0 < read_i8(octets, at + 2) <= 0x12:
+            zone = int(read_u32_be(octets, at + _SIGN - 1)) & 0xFFFFFF
+            hour = int(read_u32_be(octets, at + 1)) * 0x1000000 + zone
+            if hour != self._latest:
+                self._hours.add(hour)
+                self._latest = hour
 
     def bounds(self) -> tuple[int, int] | None:
         """Unix times between which all of them lie, or None if there are none."""
