@@ -1,54 +1,40 @@
-"""Routes, and who may use them."""
+"""The HTTP port's routes."""
 
 import asyncio
-import base64
-import hmac
-import ipaddress
-import multiprocessing
+import re
 import socket
 import ssl
+import tempfile
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import asynccontextmanager, suppress
-from dataclasses import asdict
-from fnmatch import fnmatchcase
 from functools import partial
 from importlib.resources import files
-from itertools import pairwise
-from typing import cast
+from importlib.resources.abc import Traversable
+from urllib.parse import quote
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from celltally import __version__
-from celltally.collector.console import metrics
+from celltally.collector.console import access, live, metrics, worker
+from celltally.collector.console.api import ROUTES
+from celltally.collector.console.asking import SharedAnswers, Workers
+from celltally.collector.console.background_audit import BackgroundAudit
+from celltally.collector.console.views import DOWNLOADS, VIEWS
 from celltally.collector.daemon.status import Status
 from celltally.collector.daemon.store_thread import StoreThread
 from celltally.collector.ledger import gauges, meta
 from celltally.collector.ledger.ledger import Ledger
 from celltally.errors import CelltallyError, StorageError, UsageError
-from celltally.text import rfc3339
 
-_PAGES = {
-    "/": ("index.html", "text/html"),
-    "/console.css": ("console.css", "text/css"),
-    "/console.js": ("console.js", "text/javascript"),
-}
-_QUERIES = "balance|sessions|files|quarantine|held|trace|records|usage"
-_OPEN = (
-    "/healthz",
-    "/readyz",
-)  # For probes, which have no token; they tell nothing of subscribers.
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
 }
-_REST = (
-    10  # An answer is reused for this many times as long as it took, so a wall screen costs little.
-)
-_MOST_ASKED = 32
+_OPTION = re.compile(r"(?<![^ ])--(?=[a-z])")  # Here, a command's option is a parameter.
+_CHUNK = 1 << 18
 
 
 @asynccontextmanager
@@ -59,19 +45,28 @@ async def serving(
     store_thread: StoreThread,
     tls: Callable[[], ssl.SSLContext | None],
 ) -> AsyncIterator[None]:
+    """`tls` gives the context that holds now, since a reload renews the certificate."""
     console = _Console(ledger, status, store_thread)
     application = web.Application(middlewares=[console.guard])
+    application.on_response_prepare.append(_add_headers)
     application.add_routes([
         web.get("/healthz", console.healthz),
         web.get("/readyz", console.readyz),
         web.get("/metrics", console.metrics),
         web.get("/api/status", console.status),
-        web.get(f"/api/{{name:{_QUERIES}}}", console.query),
-        *(web.get(path, partial(_page, *page)) for path, page in _PAGES.items()),
+        web.get(f"/{{section:api}}/{_one_of(ROUTES)}", console.query),
+        web.get("/view/pulse", console.pulse),
+        web.get("/view/activity", console.activity),
+        web.get("/view/audit", console.audit),
+        web.get(f"/{{section:view}}/{_one_of(VIEWS)}", console.query),
+        web.get(f"/download/{_one_of(DOWNLOADS)}", console.download, allow_head=False),
+        *_static_routes(files(__package__) / "static", "/"),
     ])  # fmt: skip
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.5)
     await runner.setup()
-    await web.SockSite(runner, link, ssl_context=tls()).start()
+    if context := tls():
+        context.sni_callback = lambda session, *_: setattr(session, "context", tls())
+    await web.SockSite(runner, link, ssl_context=context).start()
     try:
         yield
     finally:
@@ -79,10 +74,30 @@ async def serving(
         await runner.cleanup()
 
 
-async def _page(name: str, content_type: str, _: web.Request) -> web.Response:
-    return web.Response(
-        text=files(__package__).joinpath(name).read_text("utf-8"), content_type=content_type
-    )
+def _one_of(names: Iterable[str]) -> str:
+    return f"{{name:{'|'.join(map(re.escape, names))}}}"
+
+
+def _static_routes(folder: Traversable, path: str) -> Iterator[web.RouteDef]:
+    for entry in folder.iterdir():
+        if entry.is_dir():
+            yield from _static_routes(entry, f"{path}{entry.name}/")
+        elif content_type := _TYPES.get(entry.name.rpartition(".")[2]):
+            handler = partial(_static, entry, content_type)
+            yield web.get(path + entry.name.removeprefix("index.html"), handler)
+
+
+async def _static(file: Traversable, content_type: str, _: web.Request) -> web.Response:
+    return web.Response(text=file.read_text("utf-8"), content_type=content_type)
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
+def _wants_afresh(request: web.Request) -> bool:
+    """Not `Cache-Control`, which a browser adds by itself and a proxy may act on."""
+    return "Celltally-Afresh" in request.headers
 
 
 class _Console:
@@ -90,65 +105,31 @@ class _Console:
         self._store_thread = store_thread
         self._ledger = ledger
         self._status = status
-        self._workers: ProcessPoolExecutor | None = None
-        self._asked: dict[str, asyncio.Task[object]] = {}
+        self._workers = Workers()
+        self._answers = SharedAnswers()
+        self._probes = SharedAnswers()  # Apart, so that a busy console is still seen to be ready.
+        self._audit = BackgroundAudit(partial(self._ask, "view", "findings", {}))
 
     def close(self) -> None:
-        if self._workers:
-            for worker in self._workers._processes.values():
-                worker.kill()
-            self._workers.shutdown(cancel_futures=True)
-        self._workers = None
+        self._audit.close()
+        self._workers.close()
 
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path not in _OPEN:
-            self._check_host(request)
-            self._check_token(request)
+        access.check(request, self._ledger.settings.http, self._status)
         try:
-            response = await handler(request)
+            return await handler(request)
+        except UsageError as error:
+            return web.json_response({"error": _OPTION.sub("", str(error))}, status=400)
         except CelltallyError as error:
-            response = web.json_response(
-                {"error": str(error)}, status=400 if isinstance(error, UsageError) else 503
-            )
-        response.headers.update(_HEADERS)
-        return response
-
-    def _check_host(self, request: web.Request) -> None:
-        """Another site's page could point its own name at us (DNS rebinding); an address is safe."""
-        host = request.headers.get("Host", "").lower()
-        name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
-        with suppress(ValueError):
-            ipaddress.ip_address(name)
-            return
-        if not any(
-            fnmatchcase(name, pattern)
-            for pattern in ("localhost", *self._ledger.settings.http.names)
-        ):
-            self._status.refuse(
-                "http", "host", request.remote or "", "its Host is not in http.names"
-            )
-            raise web.HTTPForbidden(text="This host name is not in http.names.\n")
-
-    def _check_token(self, request: web.Request) -> None:
-        """As a bearer token, or as the password that a browser asks for."""
-        token = self._ledger.settings.http.token
-        scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
-        given = credentials.encode(errors="replace")
-        if scheme.lower() == "basic":
-            with suppress(ValueError):
-                given = base64.b64decode(given).partition(b":")[2]
-        if token and not hmac.compare_digest(given, token.encode()):
-            if credentials:
-                self._status.refuse("http", "token", request.remote or "", "its token is wrong")
-            raise web.HTTPUnauthorized(headers={"WWW-Authenticate": 'Basic realm="celltally"'})
+            return web.json_response({"error": str(error)}, status=503)
 
     async def healthz(self, _: web.Request) -> web.Response:
         return web.Response(text="ok\n")
 
     async def readyz(self, _: web.Request) -> web.Response:
         try:
-            await asyncio.wait_for(asyncio.shield(self._shared("readyz", self._probe)), 5)
+            await asyncio.wait_for(self._probes.get("readyz", self._probe), 5)
         except (StorageError, TimeoutError):
             return web.Response(status=503, text="the store cannot be written\n")
         return web.Response(text="ok\n")
@@ -158,50 +139,46 @@ class _Console:
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
     async def status(self, _: web.Request) -> web.Response:
-        status, store = self._status, await self._gauges()
-        samples = list(status.samples)
-        return web.json_response({
-            "name": self._ledger.settings.node.name,
-            "version": __version__,
-            "started": rfc3339(status.started),
-            "alarms": status.raised(),
-            "disk_free": status.disk_free,
-            "store": asdict(store) if store else None,
-            "peers": [asdict(p) | {"last_heard": rfc3339(p.last_heard)} for p in status.peers.values()],
-            "rates": [
-                {"time": rfc3339(end)}
-                | {name: (after[name] - before[name]) / (end - start) for name in self._ledger.intakes}
-                for (start, before), (end, after) in pairwise(samples)
-                if end > start
-            ],
-        })  # fmt: skip
+        return web.json_response(live.status(self._ledger, self._status, await self._gauges()))
+
+    async def pulse(self, _: web.Request) -> web.Response:
+        return web.json_response(live.pulse(self._ledger, self._status, self._audit.findings))
+
+    async def activity(self, _: web.Request) -> web.Response:
+        return web.json_response(live.activity(self._ledger, self._status, await self._gauges()))
+
+    async def audit(self, request: web.Request) -> web.Response:
+        return web.json_response(await self._audit.latest(_wants_afresh(request)))
 
     async def query(self, request: web.Request) -> web.Response:
-        ask = partial(self._in_worker, request.match_info["name"], dict(request.query))
-        return web.json_response(await asyncio.shield(self._shared(request.path_qs, ask)))
+        section, name = request.match_info["section"], request.match_info["name"]
+        ask = partial(self._ask, section, name, dict(request.query))
+        afresh = _wants_afresh(request) or name in ("trace", "dispute")
+        answer = await self._answers.get(request.path_qs, ask, afresh)
+        headers = {
+            "Age": str(max(int(time.time() - answer.began), 0)),
+            "Server-Timing": f"work;dur={answer.seconds * 1000:.0f}",
+        }
+        return web.json_response(text=answer.text, headers=headers)
 
-    def _shared(
-        self, key: str, ask: Callable[[], Coroutine[None, None, object]]
-    ) -> asyncio.Task[object]:
-        """Those who ask the same thing at about the same time get one answer."""
-        if key not in self._asked:
-            if len(self._asked) >= _MOST_ASKED and key.startswith("/"):
-                raise StorageError("console", "it is busy with other questions", "ask again soon")
-            loop, began = asyncio.get_running_loop(), time.monotonic()
+    async def download(self, request: web.Request) -> web.StreamResponse:
+        """It is made whole first, so that a failure is never a file that is cut short."""
+        with tempfile.NamedTemporaryFile(prefix="celltally-") as file:
+            asked = request.match_info["name"], dict(request.query), file.name
+            name = await self._workers.run(worker.download, self._ledger.settings, *asked)
+            response = web.StreamResponse()
+            response.content_type = "application/octet-stream"
+            response.content_length = file.seek(0, 2)
+            response.headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{quote(name)}"
+            file.seek(0)
+            with suppress(ConnectionError):
+                await response.prepare(request)
+                while chunk := await asyncio.to_thread(file.read, _CHUNK):
+                    await response.write(chunk)
+            return response
 
-            def forget(task: asyncio.Task[object]) -> None:
-                took = time.monotonic() - began
-                is_dear = (
-                    not task.cancelled()
-                    and not task.exception()
-                    and took > 2
-                    and "trace" not in key
-                )
-                loop.call_later(took * _REST if is_dear else 0, self._asked.pop, key)
-
-            self._asked[key] = asyncio.create_task(ask())
-            self._asked[key].add_done_callback(forget)
-        return self._asked[key]
+    async def _ask(self, section: str, name: str, query: dict[str, str]) -> worker.Answer:
+        return await self._workers.run(worker.answer, self._ledger.settings, section, name, query)
 
     async def _probe(self) -> None:
         if not self._store_thread.is_working:
@@ -209,29 +186,10 @@ class _Console:
         await asyncio.to_thread(meta.prove_writable, self._ledger.database)
 
     async def _gauges(self) -> gauges.Gauges | None:
-        ledger = self._ledger
-        read = partial(
-            asyncio.to_thread,
-            gauges.read,
-            ledger.database,
-            ledger.settings.delivery,
-            int(time.time()),
-        )
+        async def read() -> gauges.Gauges:
+            database, destinations = self._ledger.database, self._ledger.settings.delivery
+            return await asyncio.to_thread(gauges.read, database, destinations, int(time.time()))
+
         with suppress(StorageError, TimeoutError):
-            return cast(
-                gauges.Gauges,
-                await asyncio.wait_for(asyncio.shield(self._shared("gauges", read)), 3),
-            )
+            return await asyncio.wait_for(self._probes.get("gauges", read), 3)
         return None
-
-    async def _in_worker(self, name: str, query: dict[str, str]) -> object:
-        from celltally.collector.console import queries
-
-        spawn = multiprocessing.get_context("spawn")
-        self._workers = self._workers or ProcessPoolExecutor(3, spawn, queries.start_worker)
-        try:
-            work = self._workers.submit(queries.answer, self._ledger.settings, name, query)
-            return await asyncio.wrap_future(work)
-        except BrokenExecutor:
-            self._workers = None
-            raise StorageError("console", "its worker died", "ask again") from None

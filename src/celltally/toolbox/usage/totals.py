@@ -86,6 +86,14 @@ class Result:
         }
         return replace(self, columns=columns)
 
+    def sums(self, by: Sequence[str], columns: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+        """The rows, added up for some of their keys."""
+        selected = ", ".join([*by, *(f"sum({name})" for name in columns)])
+        keys = ", ".join(by)
+        return self.database.rows(
+            f"SELECT {selected} FROM {self.table} GROUP BY {keys} ORDER BY {keys}"
+        )
+
     def counts(self, column: str) -> dict[str, int]:
         query = f"SELECT {column}, count(*) FROM {self.table} GROUP BY ALL"
         return dict(self.database.rows(query))
