@@ -1,5 +1,6 @@
 """What `usage` and `correlate` share: a scratch database, and the writing of its result."""
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -32,6 +33,7 @@ def with_query_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def scratch(memory_mib: int) -> Iterator["ScratchDatabase"]:
     from celltally.toolbox.usage import scratch_database  # DuckDB and Arrow are slow to import.
 
+    gc.set_threshold(100_000)  # Rows have no cycles, so looking for them is time lost.
     with scratch_database.scratch(memory_mib) as opened:
         yield opened
 
@@ -47,7 +49,7 @@ def write(
     format = rows.chosen_format(format, output)
     if isinstance(result, Result) and (format != "xlsx" or not result.notes):
         result = result.without_empty_columns() if format == "table" else result
-        rows.write_rows(result.columns, result.rows(), format, output, inputs)
+        rows.write_rows(result.columns, result.rows(), format, output, inputs, at_once=1024)
         return
     from celltally.toolbox.usage.statement import sheets_of
 

@@ -106,8 +106,12 @@ def write_rows(
     format: str | None,
     output: str | None,
     inputs: Sequence[str] = (),
+    at_once: int = 1,
 ) -> None:
-    """A column is of `int`, `float`, `bool` or `str`. Any cell may be None."""
+    """A column is of `int`, `float`, `bool` or `str`. Any cell may be None.
+
+    Lines of text are written `at_once` rows at a time. More are quicker, but keep a reader waiting.
+    """
     format = chosen_format(format, output)
     names = list(columns)
     if format == "xlsx":
@@ -120,13 +124,14 @@ def write_rows(
         if format == "table":
             table(names, rows, out)
         elif format == "parquet":
-            _write_parquet(columns, iter(rows), out)
+            _write_parquet(columns, rows, out)
         elif format == "csv":
             out.write(text_formats.csv_lines([names]))
-            out.writelines(text_formats.csv_lines([row]) for row in rows)
+            out.writelines(map(text_formats.csv_lines, _groups(rows, at_once)))
         else:
-            objects = (dict(zip(names, row, strict=True)) for row in rows)
-            out.writelines(text_formats.json_lines([each]) for each in objects)
+            for group in _groups(rows, at_once):
+                objects = [dict(zip(names, row, strict=True)) for row in group]
+                out.write(text_formats.json_lines(objects))
 
 
 def write_workbook(sheets: Iterable["Sheet"], output: str | None, inputs: Sequence[str]) -> None:
@@ -136,8 +141,14 @@ def write_workbook(sheets: Iterable["Sheet"], output: str | None, inputs: Sequen
         workbook.write(out, sheets, complain)
 
 
+def _groups(rows: Iterable[Sequence[object]], size: int) -> Iterator[list[Sequence[object]]]:
+    rest = iter(rows)
+    while group := list(islice(rest, size)):
+        yield group
+
+
 def _write_parquet(
-    columns: Mapping[str, type], rows: Iterator[Sequence[object]], out: IO[bytes]
+    columns: Mapping[str, type], rows: Iterable[Sequence[object]], out: IO[bytes]
 ) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -145,7 +156,7 @@ def _write_parquet(
     types = {int: pa.int64(), float: pa.float64(), bool: pa.bool_(), str: pa.string()}
     schema = pa.schema([(name, types[kind]) for name, kind in columns.items()])
     with pq.ParquetWriter(out, schema) as writer:
-        while group := list(islice(rows, _ROW_GROUP)):
+        for group in _groups(rows, _ROW_GROUP):
             try:
                 writer.write_table(pa.table(list(zip(*group, strict=True)), schema=schema))
             except OverflowError:
