@@ -8,6 +8,7 @@ import tracemalloc
 from pathlib import Path
 from random import Random
 
+import pyarrow.parquet
 import pytest
 
 import celltally
@@ -86,6 +87,15 @@ def test_shifted_tags_are_not_named_by_the_standard(file):
     assert {key for key in found.rows[0] if key[0] != "_"} == {"recordType"}
     assert found.errors.count("vendor's layout") == 1 and "--schema" in found.errors
     assert "unknown[0]" in invoke("usage", zte).errors
+
+
+def test_an_integer_in_place_of_a_structure_is_a_member_of_its_column(tmp_path):
+    case, out = CASES / "manufacturer-cause-as-integer.ber", tmp_path / "out.parquet"
+    path = "diagnostics.manufacturerSpecificCause"
+    invoke("decode", case, "--fields", f"diagnostics,{path}", "-o", out, format=None)
+    rows = pyarrow.parquet.read_table(out).to_pylist()
+    assert [row["diagnostics"]["manufacturerSpecificCause"]["_number"] for row in rows] == [82, 24]
+    assert [row[path]["_number"] for row in rows] == [82, 24]
 
 
 def test_common_vendor_forms(tmp_path):

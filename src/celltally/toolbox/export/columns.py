@@ -6,7 +6,7 @@ from __future__ import annotations
 from typing import Any, Final, cast
 
 from celltally.records import kept_elements
-from celltally.records.schema import ListOf, Structure
+from celltally.records.schema import UNTAGGED, Field, ListOf, Structure
 from celltally.records.telecom_types import TimeStamp
 from celltally.records.types import UTF8, Bits, Boolean, Integer, Null, Type
 from celltally.toolbox.export.text_formats import compact
@@ -20,6 +20,7 @@ STRUCT: Final = 4
 LIST: Final = 5
 
 _FILLERS: Final[list[object]] = ["", 0, "2000-01-01T00:00:00Z", False, False, False]  # By kind.
+_NUMBER_INSTEAD: Final = "_number"
 _TOO_LARGE: Final = "the number needs more than 64 bits"
 
 
@@ -33,10 +34,18 @@ def kind_of(type: Type) -> int:
     return NUMBER if isinstance(type, Integer) else TIME if isinstance(type, TimeStamp) else TEXT
 
 
+def type_of(field: Field) -> Type:
+    """A structure that some vendors replace with an integer gets one more member, to hold that."""
+    type, otherwise = field.type, field.otherwise
+    if isinstance(type, Structure) and isinstance(otherwise, Integer):
+        return Structure(type.label, [*type.fields, Field(UNTAGGED, _NUMBER_INSTEAD, otherwise)])
+    return type
+
+
 def parts_of(type: Type) -> dict[str, Type]:
     """A structure's members, or a list's `item`."""
     if isinstance(type, Structure):
-        return {field.name: field.type for field in type.fields}
+        return {field.name: type_of(field) for field in type.fields}
     if isinstance(type, Bits):
         return {"item": UTF8}
     return {"item": type.item} if isinstance(type, ListOf) else {}
@@ -101,6 +110,8 @@ class Column:
             if isinstance(value, str) and len(value) == 25:  # Hex has an even length.
                 self.values.append(value)
         elif kind == STRUCT:
+            if isinstance(value, int):
+                value = {_NUMBER_INSTEAD: value}
             if isinstance(value, dict):
                 self.values.append(False)
                 self._add_members(row, value)

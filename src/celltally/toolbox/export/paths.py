@@ -7,6 +7,7 @@ import re
 
 from celltally.records.schema import ExtensionValue, ListOf, Structure
 from celltally.records.types import Type
+from celltally.toolbox.export.columns import type_of
 
 
 def steps_of(path: str) -> list[str]:
@@ -34,7 +35,8 @@ def type_at(type: Type | None, steps: list[str]) -> Type | None:
     if isinstance(type, ExtensionValue):
         return type_at(type.payload, steps)
     if isinstance(type, Structure):
-        return type_at(type.by_name[step].type, rest) if step in type.by_name else None
+        field = type.by_name.get(step)
+        return None if field is None else type_at(field.type if rest else type_of(field), rest)
     if not isinstance(type, ListOf):
         return None
     if step.isdecimal():
