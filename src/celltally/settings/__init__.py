@@ -5,6 +5,7 @@ from pathlib import Path
 
 from celltally.errors import UsageError
 from celltally.settings import operations, units
+from celltally.settings.collect import CollectSettings
 from celltally.settings.declaration import setting
 from celltally.settings.files import FileSettings, RetentionSettings
 from celltally.settings.listeners import GaSettings, HttpSettings, RfSettings
@@ -26,6 +27,7 @@ class Settings:
     gy: GySettings = field(default_factory=GySettings)
     ga: GaSettings = field(default_factory=GaSettings)
     nchf: NchfSettings = field(default_factory=NchfSettings)
+    collect: dict[str, CollectSettings] = field(default_factory=dict)
     http: HttpSettings = field(default_factory=HttpSettings)
     records: RecordSettings = field(default_factory=RecordSettings)
     files: FileSettings = field(default_factory=FileSettings)
@@ -40,6 +42,9 @@ class Settings:
             for key in ("host", "user", "key", "host_key"):
                 if not getattr(destination, key):
                     raise UsageError(f"delivery.{name}", f"it has no {key}", f"set delivery.{name}.{key}")
+        for name, source in self.collect.items():
+            if not source.folder:
+                raise UsageError(f"collect.{name}", "it has no folder", f"set collect.{name}.folder")
         if self.store and not self.output.makes_files:
             raise UsageError("store and output", "collectors on PostgreSQL make files only", "leave output unset")
 # fmt: on

@@ -47,6 +47,10 @@ def check(file: Path | None, config: Path | None) -> None:
     choices = configuration.from_file(path)
     settings = configuration.build(choices)
     Admission(settings)
+    if settings.collect:
+        from celltally.collector.daemon.folders import check_folders  # Slow to import.
+
+        check_folders(settings)
     if settings.delivery:
         from celltally.collector.outputs.sftp import keys_of  # Slow to import.
 
@@ -104,7 +108,8 @@ def _commented() -> Iterator[str]:
     yield "# Settings for celltally. Each shows its default; remove the # to change one."
     opened: list[str] = []
     for key, declaration in configuration.declarations().items():
-        *sections, name = key.replace("NAME", "billing").split(".")
+        example = "msc" if key.startswith("collect.") else "billing"
+        *sections, name = key.replace("NAME", example).split(".")
         for depth, section in enumerate(sections):
             if opened[: depth + 1] != sections[: depth + 1]:
                 yield f"\n{'  ' * depth}{section}:"

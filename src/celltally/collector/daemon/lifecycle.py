@@ -14,6 +14,7 @@ from celltally.collector.daemon import logs, sockets
 from celltally.collector.daemon.admission import Admission
 from celltally.collector.daemon.connection import Connection, Listener
 from celltally.collector.daemon.dialler import Dialler
+from celltally.collector.daemon.folders import FolderThreads, check_folders
 from celltally.collector.daemon.ga import GaConnection, GaDatagrams
 from celltally.collector.daemon.nchf import MAX_UNANSWERED, NchfConnection
 from celltally.collector.daemon.nchf_nrf import Registration
@@ -51,12 +52,14 @@ async def running(ledger: Ledger, status: Status | None = None) -> AsyncIterator
         collector = Collector(ledger)
         daemon = Daemon(collector, status or Status(), stack)
         pushers = pushers_for(ledger.database, ledger.settings)  # Bad keys stop the start.
+        await asyncio.to_thread(check_folders, ledger.settings)
         forwarding = await stack.enter_async_context(routing.running(ledger))
         await daemon.listen()
         Housekeeping(collector, daemon.status).start(daemon.tasks)
         if forwarding:
             daemon.tasks.add("forwarding", 1, forwarding.check)
         await daemon.pushers.replace(pushers)
+        await daemon.folders.follow_settings()
         try:
             yield daemon
         finally:
@@ -87,6 +90,7 @@ class Daemon:
         settings, admission = ledger.settings, Admission(ledger.settings)
         self._store_thread = StoreThread(collector, self.status)
         stack.callback(self._store_thread.close)
+        self.folders = FolderThreads(ledger, self._store_thread, self.status, self.tasks)
         shared = self._store_thread, self.status, admission
         self._listeners = {
             name: Listener(name, *shared, *_limits(settings, name)) for name in ("rf", "ga", "nchf")
@@ -152,6 +156,7 @@ class Daemon:
         ledger = self._ledger
         admission = await asyncio.to_thread(Admission, settings)
         pushers = await asyncio.to_thread(pushers_for, ledger.database, settings)
+        await asyncio.to_thread(check_folders, settings)
         ledger.intakes = {name: type(intake)(settings) for name, intake in ledger.intakes.items()}
         ledger.settings = settings
         for name, listener in self._listeners.items():
@@ -162,8 +167,10 @@ class Daemon:
             if not connection.is_still_allowed():
                 connection.stop("it is no longer allowed")
         await self.pushers.replace(pushers)
+        await self.folders.follow_settings()
 
     async def stop(self) -> None:
+        await self.folders.stop()
         if self._registration:
             await self.tasks.remove("nrf")
             await self._registration.leave()

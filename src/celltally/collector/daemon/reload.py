@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 # A setting that is not named here needs a restart. So a new one is safe until it is added.
 _LIVE = (
     *("rf.*", "ga.*", "gy.*", "http.*", "records.*", "files.*", "retention.*", "delivery.*"),
-    *("log.*", "alarms.*", "node.name", "node.address", "output.omit"),
+    *("log.*", "alarms.*", "node.name", "node.address", "output.omit", "collect.*"),
     *("nchf.allow", "nchf.allow_hosts", "nchf.max_peers", "nchf.tls.*", "nchf.nrf.key"),
 )
 _BUT_NOT = ("*.listen", "gy.enabled", "http.tls.*")  # Peers have been told these.

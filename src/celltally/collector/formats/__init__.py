@@ -3,7 +3,7 @@
 docs/development.md says how to add one.
 """
 
-from celltally.collector.formats import format_1, format_2, format_3, format_4
+from celltally.collector.formats import format_1, format_2, format_3, format_4, format_5
 from celltally.storage.database import Database
 from celltally.storage.format import Format
 
@@ -33,6 +33,9 @@ OWNERS = {
     "slots": "intake.packets",
     "packets": "intake.packets",
     "held": "intake.packets",
+    "collected": "intake.folder.intake",
+    "collecting": "intake.folder.intake",
+    "file_numbers": "intake.folder.file_numbers",
     "ga_numbers": "outputs.forwarding",
     "ga_packets": "outputs.forwarding",
 }
@@ -44,7 +47,7 @@ def _fence(database: Database) -> None:
 
 LEDGER = Format(
     "store",
-    [format_1.create, format_2.upgrade, format_3.upgrade, format_4.upgrade],
+    [format_1.create, format_2.upgrade, format_3.upgrade, format_4.upgrade, format_5.upgrade],
     table="meta",
     column="value",
     row="name = 'format'",

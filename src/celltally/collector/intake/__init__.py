@@ -1,5 +1,6 @@
 """Each interface's work inside a transaction of the ledger."""
 
+from celltally.collector.intake.folder.intake import FolderIntake
 from celltally.collector.intake.ga import GaIntake
 from celltally.collector.intake.nchf import NchfIntake
 from celltally.collector.intake.rf import RfIntake
@@ -9,7 +10,7 @@ from celltally.settings import Settings
 from celltally.storage.database import Database
 
 # The one list of interfaces. The status, the metrics, the audit and the console all go by it.
-INTAKES: tuple[type[Intake], ...] = (RfIntake, GaIntake, NchfIntake)
+INTAKES: tuple[type[Intake], ...] = (RfIntake, GaIntake, NchfIntake, FolderIntake)
 
 
 def ledger_on(database: Database, settings: Settings) -> Ledger:

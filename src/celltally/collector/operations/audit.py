@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec import msgpack
 
+from celltally.collector.intake.folder import file_numbers
 from celltally.collector.ledger import (
     balance,
     batch,
@@ -99,6 +100,7 @@ class _Audit:
             for waiting in waiting_records.each(database):
                 self._note_number(waiting.record, BY_NUMBER.get(waiting.record_type))
             self._look_at_quarantine()
+            self._note_missing_files()
             receipts = ReceiptsAudit(self._ledger, self._fs, self._findings)
             sent = balance.sent(database)
             history = recoveries.all_of(database)
@@ -190,6 +192,12 @@ class _Audit:
         if in_doubt:
             detail = f"{counted(in_doubt, 'item')} may have been billed before a recovery"
             self._findings.add(False, "in-doubt", "quarantine", detail)
+
+    def _note_missing_files(self) -> None:
+        life = self._settings.retention.archive
+        for folder, node, gaps in file_numbers.missing(self._database, self._now, life):
+            detail = f"file numbers are missing: {in_words([(g.first, g.last) for g in gaps])}"
+            self._findings.add(False, "file-gap", f"collect.{folder}, {node}", detail)
 
     def _note_history(self, history: list[Recovery]) -> None:
         for recovery in history:
