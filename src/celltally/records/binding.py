@@ -43,8 +43,8 @@ class _Step:
     """One way to fill one field, with all that can be known of it before a request comes.
 
     `place` is that of its AVP in the plan's group, unless it `is_elsewhere`. `last` has the data
-    that it last converted, and the content: a node's addresses, networks and settings are the
-    same in request after request. It is one value, so that threads may share it.
+    that it last converted, and the content, as one value so that threads may share it: a node's
+    addresses, networks and settings are the same in request after request.
     """
 
     def __init__(self, field: Field, bind: Bind, path: list[Avp], shape: Shape) -> None:
@@ -53,8 +53,15 @@ class _Step:
         self.is_elsewhere = bind.scope is not path
         self.place: i64 = shape.place_of(bind.avp.id)
         self.is_clock = field.has(schema.CLOCK)
-        self.remembers = bind.combine is None or bind.convert is not None
-        self.remembers = self.remembers and not _needs_request(field)
+        self.is_required = field.has(schema.REQUIRED)
+        self.is_mandatory = field.has(schema.MANDATORY)
+        self.remembers = (
+            not self.is_elsewhere
+            and self.place != NOWHERE
+            and shape.next_alike[self.place] == NOWHERE
+            and (bind.combine is None or bind.convert is not None)
+            and not _needs_request(field)
+        )
         self.last: tuple[bytes | None, bytes | None] = None, None
         other = bind.otherwise
         self.otherwise = None if other is None else _Step(field, other, path, shape)
@@ -149,7 +156,7 @@ class Binder:
             content = self._field(step, root, group)
             if step.bind is REQUEST_TIME:
                 content = time_stamp(self.time)
-            elif content is None and field.has(schema.REQUIRED):
+            elif content is None and step.is_required:
                 self.warnings.append(f"{field.name} was not sent")
                 content = time_stamp(self.time) if step.is_clock else field.type.blank()
             if content is not None:
@@ -160,17 +167,20 @@ class Binder:
         """A field's content, by this step or else by those that follow it. `group` is the plan's."""
         scope, place = group, step.place
         if step.is_elsewhere:
-            scope = _descend(root, step.bind.scope)
-            place = NOWHERE if scope is None else scope.place_of(step.bind.avp)
+            scope, place = _descend(root, step.bind.scope), NOWHERE
+            if scope is not None:
+                place = scope.place_of(step.bind.avp)
         if scope is not None:
-            content = self._excusing(step, scope, place)
+            data, content = step.last
+            if data is None or not scope.is_at(place, data):
+                content = self._excusing(step, scope, place)
             if content is not None:
                 return content
         if step.otherwise is not None:
             return self._field(step.otherwise, root, group)
         bind = step.bind
-        is_missing = place == NOWHERE and bind.default is None and bind.avp is not self.excused
-        if is_missing and step.field.has(schema.MANDATORY):
+        is_lacking = step.is_mandatory and place == NOWHERE and bind.default is None
+        if is_lacking and bind.avp is not self.excused:
             raise bind.avp.missing()
         return bind.default
 
@@ -191,20 +201,17 @@ class Binder:
 
     def _content(self, step: _Step, scope: Avps, place: i64) -> bytes | None:
         is_repeated = place != NOWHERE and scope.shape.next_alike[place] != NOWHERE
-        if step.remembers and not is_repeated:
-            return None if place == NOWHERE else self._remembered(step, scope, place)
         combine = step.bind.combine
         # With `convert` as well, `combine` is only for an AVP that is repeated.
         if combine is not None and (step.bind.convert is None or is_repeated):
             return combine(scope)
-        return None if place == NOWHERE else self._fresh(step, scope, place)
-
-    def _remembered(self, step: _Step, scope: Avps, place: i64) -> bytes | None:
-        data, content = step.last
-        if data is None or not scope.is_at(place, data):
-            data, warnings = scope.data_at(place), len(self.warnings)
-            content = self._fresh(step, scope, place)
-            if len(self.warnings) == warnings and len(data) <= _LONGEST_REMEMBERED:
+        if place == NOWHERE:
+            return None
+        warnings = len(self.warnings)
+        content = self._fresh(step, scope, place)
+        if step.remembers and len(self.warnings) == warnings:
+            data = scope.data_at(place)
+            if len(data) <= _LONGEST_REMEMBERED:
                 step.last = data, content
         return content
 

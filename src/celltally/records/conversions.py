@@ -175,7 +175,7 @@ def imeisv(data: bytes) -> bytes | None:
 
 
 def user_location(data: bytes) -> bytes:
-    flags = _LOCATION_FLAGS.get(data[0]) if data else None
+    flags = _LOCATION_FLAGS.get(data[0]) if len(data) > 0 else None
     if flags is None:
         raise Malformed("the CDR has no form for this type of location")
     return ber.octet(flags) + data[1:]
@@ -214,11 +214,13 @@ def _pdp_addresses(group: Avps) -> list[bytes]:
 
 
 def served_address(group: Avps) -> bytes | None:
-    addresses = _pdp_addresses(group)
-    if not addresses:
+    first = group.get(avps.PDP_ADDRESS)
+    if first is None:
         return None
+    is_dual = group.repeats(avps.PDP_ADDRESS)
+    address = _pdp_addresses(group)[0] if is_dual else diameter.packed_address(first)
     prefix = group.get(avps.PDP_ADDRESS_PREFIX_LENGTH)
-    return PDP_ADDRESS.pack(addresses[0], -1 if prefix is None else read_integer(prefix))
+    return PDP_ADDRESS.pack(address, -1 if prefix is None else read_integer(prefix))
 
 
 def served_address_extension(group: Avps) -> bytes | None:

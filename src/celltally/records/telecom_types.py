@@ -116,7 +116,11 @@ def tbcd(digits: str) -> bytes:
     """Two digits an octet, the first in the low nibble; F pads (TS 29.002 17.7.8)."""
     if not (digits.isascii() and digits.isdigit()):
         raise Malformed(f"{digits!r} should be digits")
-    return bytes.fromhex(digits + "f" if len(digits) & 1 else digits).translate(_SWAP_NIBBLES)
+    out = BytesWriter()
+    for at in range(0, len(digits), 2):
+        high = ord(digits[at + 1]) - 0x30 if at + 1 < len(digits) else 0xF
+        out.append(high << 4 | ord(digits[at]) - 0x30)
+    return out.getvalue()
 
 
 def read_tbcd(content: bytes) -> str:

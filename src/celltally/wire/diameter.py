@@ -6,7 +6,7 @@ from __future__ import annotations
 import ipaddress
 from typing import Final
 
-from librt.strings import BytesWriter, read_i32_be, read_i64_le, read_u32_be, write_u32_be
+from librt.strings import BytesWriter, read_u32_be, write_u32_be
 from librt.vecs import append, vec
 from mypy_extensions import i64, mypyc_attr, u32
 
@@ -65,7 +65,7 @@ _LEAST_SIZE: Final = {
     ADDRESS: 6,
 }
 _LENGTH_MASK: Final = 0xFFFFFF  # A length shares its word with flags, or with the version.
-_USUAL_SPANS: Final = 20 * SPAN
+_USUAL_SPANS: Final = 48
 
 DICTIONARY: Final[dict[str, Avp]] = {}  # By key; the module `avps` fills it.
 
@@ -82,7 +82,7 @@ class Avp:
         self.vendor = vendor
         self.format = format
         self.is_group = format == GROUPED
-        self.id = id_of(code, vendor)
+        self.id: i64 = id_of(code, vendor)
         self.key = key_of(self.id)
         self._flags = (_VENDOR_FLAG if vendor else 0) | (_MANDATORY_FLAG if m_flag else 0)
 
@@ -135,7 +135,9 @@ class Avps:
     """
 
     def __init__(self, data: bytes, start: i64 = 0, end: i64 = NOWHERE) -> None:
-        spans, damage = _scan(data, start, len(data) if end == NOWHERE else end)
+        if end == NOWHERE:
+            end = len(data)
+        spans, damage = _scan(data, start, end)
         self._data = data
         self._spans = spans
         self._opened: list[Avps | None] | None = None  # By place.
@@ -146,24 +148,26 @@ class Avps:
         return self.shape.place_of(avp.id)
 
     def data_at(self, place: i64) -> bytes:
-        return self._data[self._spans[place * SPAN + 1] : self._spans[place * SPAN + 2]]
+        start, end = self._bounds(place)
+        return self._data[start:end]
 
     def is_at(self, place: i64, data: bytes) -> bool:
         """Whether `data_at` would return this. It is told without making the copy."""
-        own, start = self._data, self._spans[place * SPAN + 1]
-        size: i64 = len(data)
-        if self._spans[place * SPAN + 2] - start != size:
+        start, end = self._bounds(place)
+        own, size = self._data, end - start
+        if len(data) != size:
             return False
         at: i64 = 0
-        while at + 8 <= size and read_i64_le(own, start + at) == read_i64_le(data, at):
-            at += 8
+        while at + 4 <= size and read_u32_be(own, start + at) == read_u32_be(data, at):
+            at += 4
         while at < size and own[start + at] == data[at]:
             at += 1
         return at == size
 
     def members_at(self, place: i64) -> Avps:
         """That AVP as a group. Raises Refusal if it is damaged."""
-        group = Avps(self._data, self._spans[place * SPAN + 1], self._spans[place * SPAN + 2])
+        start, end = self._bounds(place)
+        group = Avps(self._data, start, end)
         group.check()
         return group
 
@@ -206,7 +210,7 @@ class Avps:
         place = self.place_of(avp)
         if place == NOWHERE:
             return absent
-        start, end = self._spans[place * SPAN + 1], self._spans[place * SPAN + 2]
+        start, end = self._bounds(place)
         if end - start == 4:
             return int(read_u32_be(self._data, start))
         if not 0 < end - start <= 8:
@@ -218,8 +222,10 @@ class Avps:
         place = self.place_of(avp)
         if place == NOWHERE:
             return -1
-        start, end = self._spans[place * SPAN + 1], self._spans[place * SPAN + 2]
-        return i64(read_u32_be(self._data, start)) if end - start == 4 else -1
+        start, end = self._bounds(place)
+        if end - start != 4:
+            return -1
+        return i64(read_u32_be(self._data, start))
 
     def text(self, avp: Avp) -> str:
         return (self.get(avp) or b"").decode("utf-8", "replace")
@@ -240,9 +246,10 @@ class Avps:
         """Let that AVP occur once for each of these values, and no more."""
         spans, data = vec[i64](), BytesWriter()
         data.write(self._data)
-        for at in range(0, len(self._spans), SPAN):
-            if self._spans[at] != avp.id:
-                spans = _noted(spans, self._spans[at], self._spans[at + 1], self._spans[at + 2])
+        for place in range(len(self.shape.ids)):
+            if self.shape.ids[place] != avp.id:
+                start, end = self._bounds(place)
+                spans = _noted(spans, self.shape.ids[place], start, end)
         for value in values:
             spans = _noted(spans, avp.id, len(data), len(data) + len(value))
             data.write(value)
@@ -252,6 +259,10 @@ class Avps:
     def substitute(self, avp: Avp, group: Avps) -> None:
         """Let `group` be what the method of that name returns for this AVP, which is present."""
         self._groups()[self.place_of(avp)] = group
+
+    def _bounds(self, place: i64) -> tuple[i64, i64]:
+        both = self._spans[place * SPAN + 1]
+        return both >> 32, both & 0xFFFFFFFF
 
     def _open(self, place: i64) -> Avps:
         groups = self._groups()
@@ -286,11 +297,14 @@ def _scan(data: bytes, at: i64, limit: i64) -> tuple[vec[i64], bytes]:
     spans = vec[i64](capacity=_USUAL_SPANS)
     while at + 8 <= limit:
         flags_and_length = i64(read_u32_be(data, at + 4))
-        has_vendor = flags_and_length >> 24 & _VENDOR_FLAG != 0
-        start, end = at + (12 if has_vendor else 8), at + (flags_and_length & _LENGTH_MASK)
+        start, end = at + 8, at + (flags_and_length & _LENGTH_MASK)
+        if flags_and_length >> 24 & _VENDOR_FLAG:
+            start += 4
         if end < start or end > limit:
             break
-        vendor = i64(read_i32_be(data, at + 8)) if has_vendor else 0
+        vendor: i64 = 0
+        if start > at + 8:
+            vendor = i64(read_u32_be(data, at + 8))
         spans = _noted(spans, id_of(i64(read_u32_be(data, at)), vendor), start, end)
         at += (end - at + 3) & ~3
     if at < limit and any(data[at:limit]):  # Surplus zero padding is harmless.
@@ -299,7 +313,7 @@ def _scan(data: bytes, at: i64, limit: i64) -> tuple[vec[i64], bytes]:
 
 
 def _noted(spans: vec[i64], id: i64, start: i64, end: i64) -> vec[i64]:
-    return append(append(append(spans, id), start), end)
+    return append(append(spans, id), start << 32 | end)
 
 
 def members(data: bytes) -> Avps:

@@ -13,17 +13,19 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 NOWHERE: Final = -1  # As a place. The first AVP of a group has place 0.
-SPAN: Final = 3  # Numbers for each AVP in a group's `spans`: its id, and its data's start and end.
+SPAN: Final = 2  # Numbers for each AVP in a group's `spans`: its id, and where its data is.
 
 MOST_SHAPES: Final = 1024  # That anything remembers.
 _LONGEST_USUAL: Final = 100  # AVPs.
 _CODES: Final = 1 << 32
-_HASH_MASK: Final = (1 << 30) - 1
+_BUCKETS: Final = 128
 
 
 def id_of(code: i64, vendor: i64) -> i64:
     """One number for an AVP's code and vendor. The vendor counts as signed, so that it fits."""
-    return (vendor - _CODES if vendor >= _CODES // 2 else vendor) * _CODES + code
+    if vendor >= _CODES // 2:
+        vendor -= _CODES
+    return vendor * _CODES + code
 
 
 def key_of(id: i64) -> str:
@@ -79,26 +81,28 @@ class Shape:
         ids = self.ids
         if len(ids) * SPAN != len(spans):
             return False
-        for place in range(len(ids)):  # noqa: SIM110 (a generator compiles poorly)
-            if ids[place] != spans[place * SPAN]:
-                return False
-        return True
+        place: i64 = 0
+        while place < len(ids) and ids[place] == spans[place * SPAN]:
+            place += 1
+        return place == len(ids)
 
 
-_known: Final[dict[int, Shape]] = {}  # By a hash of the ids.
+_known: Final[list[list[Shape]]] = [[] for _ in range(_BUCKETS)]  # By a hash of the ids.
 
 
 def shape_of(spans: vec[i64]) -> Shape:
     """The shape of a group. A usual one is the same object each time, so it can be a key."""
     hash: i64 = 0
-    for at in range(0, len(spans), SPAN):
-        id = spans[at]
-        hash = (hash * 1_000_003 + (id & _HASH_MASK) + (id >> 32) * 8191 + 1) & _HASH_MASK
-    shape = _known.get(hash)
-    if shape is None or not shape.fits(spans):
-        shape = Shape(spans)
-        if shape.is_usual:
-            if len(_known) >= MOST_SHAPES:
-                _known.clear()
-            _known[hash] = shape
+    at: i64 = 0
+    while at < len(spans):
+        hash = (hash * 31 + (spans[at] & 0xFFFF)) & 0xFFFFFF
+        at += SPAN
+    bucket = _known[(hash ^ hash >> 8 ^ hash >> 16) & _BUCKETS - 1]
+    for shape in bucket:
+        if shape.fits(spans):
+            return shape
+    shape = Shape(spans)
+    if shape.is_usual:
+        bucket.insert(0, shape)
+        del bucket[MOST_SHAPES // _BUCKETS :]
     return shape

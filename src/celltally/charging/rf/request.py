@@ -115,9 +115,8 @@ class Request(Charge):
         self.online = online
         top.check()
         session_id = self._identity(avps.SESSION_ID)
-        self.origin = (
-            self._identity(avps.ORIGIN_HOST).replace(b"\0", b"").decode("utf-8", "replace")
-        )
+        host = self._identity(avps.ORIGIN_HOST)
+        self.origin = (host.replace(b"\0", b"") if 0 in host else host).decode("utf-8", "replace")
         kind = avps.CC_REQUEST_TYPE if online else avps.ACCOUNTING_RECORD_TYPE
         value = self._unsigned32(kind)
         if not 1 <= value <= 4:
@@ -231,13 +230,10 @@ class Request(Charge):
     def _sort_fields(self, record_type: RecordType, contents: dict[int, bytes]) -> None:
         self.size = size_of(contents)
         self.containers = record_type.measure_contents(contents, self.amount)
-        for tag in record_type.appended:
-            if tag in contents:
-                self.lists[tag] = contents.pop(tag)
-        for tag in record_type.at_closing:
-            if tag in contents:
-                self.closing[tag] = contents.pop(tag)
-        self.cause = contents.pop(record_type.closing_cause, None)
+        _move(contents, record_type.appended, self.lists)
+        _move(contents, record_type.at_closing, self.closing)
+        if record_type.closing_cause in contents:
+            self.cause = contents.pop(record_type.closing_cause)
         self.fields = contents
         if self.size > MAX_PIECE_SIZE:
             _check_size(size_of(contents) + size_of(self.closing), MAX_PIECE_SIZE)
@@ -264,6 +260,13 @@ def read_requests(
 
 def state_id_of(message: diameter.Avps) -> int:
     return max(int(message.word(avps.ORIGIN_STATE_ID)), 0)
+
+
+def _move(contents: dict[int, bytes], tags: list[int], to: dict[int, bytes]) -> None:
+    for tag in tags:
+        if tag in contents:
+            to[tag] = contents[tag]
+            del contents[tag]
 
 
 def _check_size(size: int, limit: int) -> None:
