@@ -1,4 +1,4 @@
-"""celltally with everything on, beside servers that store nothing. It takes a few minutes.
+"""celltally with everything on, beside servers that store nothing. It takes some six minutes.
 
 With --small it only shows that it works.
 """
@@ -6,6 +6,7 @@ With --small it only shows that it works.
 import argparse
 import os
 import shutil
+import signal
 import sqlite3
 import statistics
 import time
@@ -17,6 +18,7 @@ from pathlib import Path
 
 import large_store
 import servers
+import stages
 from page import machine, markdown, publish, say
 from servers import Result, celltally, running
 
@@ -33,12 +35,14 @@ PER_PACKET = 10
 PRUNING = ("--set", "retention.duplicates=5s", "--set", "retention.trace=5s")
 
 RF = "celltally, Rf"
+MIXED = "celltally, Rf, mixed"
 GY = "celltally, Gy"
 GA_UDP = "celltally, Ga on UDP (records)"
 GA_TCP = "celltally, Ga on TCP (records)"
 LARGE = "celltally, Rf, large store, new sessions"
 SCATTERED = "celltally, Rf, large store, interims for its sessions at random"
 ERLANG = "Erlang/OTP diameter, storing nothing"
+ERLANG_MIXED = "Erlang/OTP diameter, storing nothing, mixed"
 PYTHON = "python-diameter, storing nothing"
 ECHO = "Limit: echo server"
 LOAD = "Limit: echo server, `load` making requests as it goes"
@@ -48,9 +52,9 @@ STORE = f"Limit: the store alone, {BATCH} requests to a commit"
 class Bench:
     def __init__(self, scale: float, rounds: int) -> None:
         self.scale, self.rounds = scale, rounds
-        self.sessions, self.stored = int(50_000 * scale), int(1_000_000 * scale)
+        self.sessions, self.stored = int(70_000 * scale), int(1_000_000 * scale)
         self.results: dict[str, list[Result]] = defaultdict(list)
-        self.starts: dict[str, list[float]] = defaultdict(list)
+        self.restarts: dict[str, list[float]] = defaultdict(list)
 
     def run(self) -> None:
         with servers.folder() as large:
@@ -61,42 +65,68 @@ class Bench:
                 self._round(round, large)
             self.large_size = (large / "ledger.sqlite").stat().st_size
         os.sync()
-        runs = [self._at_half_the_rate(max(30 * self.scale, 2)) for _ in range(self.rounds)]
+        runs = [self._at_half_the_rate(max(20 * self.scale, 2)) for _ in range(self.rounds)]
         self.paced = sorted(runs, key=lambda outcome: outcome.latency(0.99))
 
     def _round(self, round: int, large: Path) -> None:
         """Every server has a turn in every round, so that a slow minute falls on all."""
-        requests = list(Traffic(self.sessions, round).requests())
-        self.request_size = statistics.mean(map(len, requests))
-        self._measure(RF, celltally(), requests)
-        self._measure(GY, celltally("--gy"), list(Traffic(self.sessions, round).requests(gy=True)))
-        records = ((OWN_RELEASE, r) for r in Traffic(6 * self.sessions, round).records())
+        sessions = self.sessions
+        requests = list(Traffic(sessions, round).requests())
+        mixed = list(stages.mixed_traffic(sessions // 2, round).requests())
+        self.request_sizes = [statistics.fmean(map(len, each)) for each in (requests, mixed)]
+        for ours, theirs, messages, records in [
+            (RF, ERLANG, requests, sessions),
+            (MIXED, ERLANG_MIXED, mixed, sessions // 2),
+        ]:
+            self._collector(ours, celltally(), messages, records)
+            if shutil.which("escript"):
+                self._peer(theirs, servers.ERLANG, messages)
+        credit = list(Traffic(sessions // 2, round).requests(gy=True))
+        self._collector(GY, celltally("--gy"), credit, sessions // 2)
+        records = ((OWN_RELEASE, r) for r in Traffic(3 * sessions, round).records())
         packets = list(ga_client.packets(records, PER_PACKET))
         for name, tcp in ((GA_UDP, False), (GA_TCP, True)):
-            command = celltally(interface="--ga")
-            self._measure(name, command, packets, each=PER_PACKET, is_rf=False, tcp=tcp)
-        self._measure(LARGE, celltally(), requests, large)
-        interims = large_store.interims(self.stored, 2 * self.sessions, round)
-        self._measure(SCATTERED, celltally(), interims, large)
-        if shutil.which("escript"):
-            self._measure(ERLANG, servers.ERLANG, requests)
-        self._measure(PYTHON, servers.PYTHON_DIAMETER, requests[: len(requests) // 12])
-        self._measure(ECHO, servers.ECHO, requests * 4)
-        self._measure(LOAD, servers.ECHO, Traffic(2 * self.sessions, round).requests())
-        self.results[STORE].append(store_alone(requests))
+            command, options = celltally(interface="--ga"), {"is_rf": False, "tcp": tcp}
+            self._collector(name, command, packets, 3 * sessions, each=PER_PACKET, **options)
+        self._collector(LARGE, celltally(), requests, sessions, large)
+        interims = large_store.interims(self.stored, 4 * sessions, 2 * round - 1)
+        self._collector(SCATTERED, celltally(), interims, 0, large)
+        self._restart(round, large)
+        self._peer(PYTHON, servers.PYTHON_DIAMETER, requests[: len(requests) // 40])
+        self._peer(ECHO, servers.ECHO, requests * 3)
+        self._peer(LOAD, servers.ECHO, Traffic(sessions, round).requests())
+        self._note(STORE, store_alone(requests))
 
-    def _measure(
+    def _collector(
         self,
         name: str,
         command: servers.Command,
-        messages: Iterable[bytes],
+        messages: list[bytes],
+        records: int,
         data: Path | None = None,
         **options: int,
     ) -> None:
         with running(command, data) as server:
-            self.starts[name].append(server.start_seconds)
-            self.results[name].append(server.measure(messages, **options))
-        say(f"{name}: {self.results[name][-1].rate:,.0f} a second")
+            self._note(name, server.sustain(messages, records, **options))
+
+    def _peer(self, name: str, command: servers.Command, messages: Iterable[bytes]) -> None:
+        with running(command) as server:
+            self._note(name, server.measure(messages))
+
+    def _note(self, name: str, result: Result) -> None:
+        self.results[name].append(result)
+        say(f"{name}: {result.rate:,.0f} a second")
+
+    def _restart(self, round: int, large: Path) -> None:
+        """Kill a collector at its top rate, and time the next one up to its first answer."""
+        *before, after = large_store.interims(self.stored, 2 * self.sessions, 2 * round)
+        with running(celltally(), large) as server:
+            server.measure(before)
+            server.end(signal.SIGKILL)
+        for name, data in ((LARGE, large), (RF, None)):
+            with running(celltally(), data) as server:
+                first_answer = server.measure([after]).outcome.seconds
+                self.restarts[name].append(server.start_seconds + first_answer)
 
     def _at_half_the_rate(self, seconds: float) -> Outcome:
         """Node follows node, as a node's old traffic is refused once its keys are pruned."""
@@ -141,27 +171,48 @@ def rates(bench: Bench) -> list[tuple[str, ...]]:
     return rows
 
 
-def latency_and_size(bench: Bench) -> list[tuple[str, str]]:
-    tails = [outcome.latency(0.99) * 1000 for outcome in bench.paced]
-    median, tail = bench.paced[bench.rounds // 2].latency(0.5) * 1000, tails[bench.rounds // 2]
+def targets(bench: Bench) -> list[tuple[str, str, str]]:
+    paced = bench.paced[bench.rounds // 2]
+    median, tail = paced.latency(0.5) * 1000, paced.latency(0.99) * 1000
+    tails = [outcome.latency(0.99) / outcome.latency(0.5) for outcome in bench.paced]
     commit = bench.median(STORE).outcome.latency(0.5) * 1000
     peak = max(result.peak_mib for result in bench.results[LARGE] + bench.results[SCATTERED])
-    empty, large = (statistics.median(bench.starts[name]) for name in (RF, LARGE))
-    spread = f"{tails[0]:.0f} to {tails[-1]:.0f}"
+    large, empty = (statistics.median(bench.restarts[name]) for name in (LARGE, RF))
+
+    def ratio(ours: str, other: str) -> str:
+        return f"{bench.rate(ours) / bench.rate(other):.2f}" if other in bench.results else "-"
+
+    def growth(name: str) -> str:
+        return f"{bench.median(name).growth / bench.median(name).count:,.0f} octets"
+
     return [
-        ("Measure", "Result"),
-        (f"Median latency at {bench.rate(RF) / 2:,.0f} requests a second", f"{median:.1f} ms"),
-        ("99th percentile latency at that rate", f"{tail:.0f} ms ({spread})"),
-        ("Median commit of the store alone", f"{commit:.2f} ms"),
-        ("Peak memory with the large store", f"{peak:.0f} MiB"),
-        ("Restart with the large store; with an empty one", f"{large:.2f} s; {empty:.2f} s"),
+        ("Measure", "Result", "Target"),
+        ("Rf, stored and filed, to Erlang/OTP storing nothing", ratio(RF, ERLANG), "1 or more"),
+        ("The same, mixed", ratio(MIXED, ERLANG_MIXED), "-"),
+        ("Interims at random in the large store, to Rf", ratio(SCATTERED, RF), "0.7 or more"),
+        ("Peak memory with the large store", f"{peak:.0f} MiB", "under 500 MiB"),
+        (f"Median latency at {bench.rate(RF) / 2:,.0f} requests a second", f"{median:.1f} ms", "-"),
+        (
+            "99th percentile latency at that rate, in medians",
+            f"{tail / median:.1f} ({tail:.0f} ms; the runs had {min(tails):.1f} to {max(tails):.1f})",
+            "under 5",
+        ),
+        ("Median commit of the store alone", f"{commit:.2f} ms", "-"),
+        ("The store's growth for each request", growth(RF), "250 or less"),
+        ("The same, mixed", growth(MIXED), "-"),
+        (
+            "Restart after `kill -9` with the large store, to a start with an empty one",
+            f"{large / empty:.1f} ({large:.2f} s; {empty:.2f} s)",
+            "under 5",
+        ),
     ]
 
 
 def setting(bench: Bench) -> str:
     return (
         f"{machine()}; SQLite {sqlite3.sqlite_version}.\nThe median of {bench.rounds} rounds of"
-        f" {bench.median(RF).count:,} requests, of {bench.request_size:.0f} octets on average.\n"
+        f" {bench.median(RF).count:,} requests, of {bench.request_sizes[0]:.0f} octets on average"
+        f" ({bench.request_sizes[1]:,.0f} if mixed).\n"
         f"The large store has {bench.stored:,} open sessions and"
         f" {bench.stored * large_store.KEYS:,} duplicate keys, and ends at"
         f" {bench.large_size / 2**30:.1f} GiB."
@@ -174,7 +225,9 @@ def main() -> None:
     is_small = parser.parse_args().small
     bench = Bench(scale=0.02, rounds=1) if is_small else Bench(scale=1, rounds=3)
     bench.run()
-    publish(setting(bench), markdown(*rates(bench)), markdown(*latency_and_size(bench)))
+    served = [bench.median(name).cpu / bench.median(name).count for name in (RF, MIXED)]
+    tables = rates(bench), targets(bench), stages.table(bench.sessions // 4, served)
+    publish(setting(bench), *(markdown(*rows) for rows in tables))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -11,10 +12,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from celltally.cli.target import Target
 from celltally.settings.units import Address
 from celltally.traffic.outcome import Outcome
+from celltally.wire.cdr_file import FileHeader
 
 HERE = Path(__file__).resolve().parent
 
@@ -44,10 +47,12 @@ class Result:
     count: int  # Of requests, or of records.
     cpu: float  # The server's, in seconds.
     peak_mib: float
+    lag: float = 0  # Seconds from the last answer until all the work was done.
+    growth: int = 0  # Of the store, in octets.
 
     @property
     def rate(self) -> float:
-        return self.count / self.outcome.seconds
+        return self.count / (self.outcome.seconds + self.lag)
 
 
 @dataclass
@@ -56,6 +61,7 @@ class Server:
     target: Target
     start_seconds: float
     http: str  # A collector's console.
+    data: Path
 
     def measure(
         self, messages: Iterable[bytes], rate: float = 0, each: int = 1, **options: bool
@@ -67,13 +73,41 @@ class Server:
         peak = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
         return Result(outcome, outcome.results.total() * each, cpu_of(self.pid) - before, peak)
 
+    def sustain(self, messages: Iterable[bytes], records: int, **options: Any) -> Result:
+        """Measure a collector, and stop it, so that no backlog goes uncounted.
+
+        The clock runs until it has published the last of the `records` that the messages finish,
+        or, if they finish none, until it has stopped.
+        """
+        cpu, size, old = cpu_of(self.pid), self._store_size(), self._files()
+        result = self.measure(messages, **options)
+        answered = time.time()
+        self.end(signal.SIGTERM)
+        new = self._files() - old
+        done = max((path.stat().st_ctime for path in new), default=time.time())
+        if (filed := sum(FileHeader.parse(path.read_bytes()).count for path in new)) != records:
+            sys.exit(f"{filed:,} records were published, not {records:,}")
+        cpu, growth = cpu_of(self.pid) - cpu, self._store_size() - size
+        return replace(result, cpu=cpu, lag=max(done - answered, 0), growth=growth)
+
+    def end(self, how: signal.Signals) -> None:
+        """Signal it, and wait for its end. It is not reaped, so that its CPU time can be read."""
+        os.kill(self.pid, how)
+        os.waitid(os.P_PID, self.pid, os.WEXITED | os.WNOWAIT)
+
+    def _files(self) -> set[Path]:
+        return {path for path in self.data.glob("out/**/*") if path.is_file()}
+
+    def _store_size(self) -> int:
+        return (self.data / "ledger.sqlite").stat().st_size
+
 
 def cpu_of(pid: int) -> float:
     try:
         fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     except (FileNotFoundError, ProcessLookupError):
         return 0
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")  # With its ended children's.
 
 
 @contextmanager
@@ -99,7 +133,8 @@ def running(command: Command, data: Path | None = None) -> Iterator[Server]:
                     sys.exit(f"{' '.join(words)} did not start:\n{log.read()}")
                 target = Target(is_rf=True, address=Address("127.0.0.1", port), timeout=60)
                 http = ready.partition("http=")[2].strip()
-                yield Server(process.pid, target, time.perf_counter() - started, http)
+                seconds = time.perf_counter() - started
+                yield Server(process.pid, target, seconds, http, data or fresh)
             finally:
                 process.terminate()
         log.seek(0)
