@@ -3,10 +3,11 @@
 
 from __future__ import annotations
 
-from typing import Any, Final
+from typing import Any, Final, cast
 
 from celltally.records import catalogue, means, schema
 from celltally.records.binding import Extensions
+from celltally.records.blocks import item_of
 from celltally.records.schema import Field, ListOf, Structure
 from celltally.records.types import Enumerated
 
@@ -20,6 +21,7 @@ class Slot:
     """
 
     def __init__(self, field: Field | None, within: list[str]) -> None:
+        self.field = field
         self.name = "" if field is None else field.name
         self.within = within
         type = None if field is None else field.type
@@ -41,23 +43,96 @@ class Slot:
         return isinstance(value, str) and self._value_traits.get(value, 0) & traits == traits
 
 
-class Items:
-    """A list of structures, such as containers, with the map of one item."""
+class SelectedSlot(Slot):
+    """A slot that is filled only while the SELECTOR beside it has a value with the slot's trait."""
 
-    def __init__(self, name: str, item: Structure) -> None:
+    def __init__(self, field: Field, within: list[str], selector: Field, trait: int) -> None:
+        super().__init__(field, within)
+        self._selector = Slot(selector, within)
+        self._trait = trait
+
+    def get(self, values: Values) -> object:
+        return super().get(values) if self._selector.value_has(values, self._trait) else None
+
+
+class FirstFilled(Slot):
+    """One value for which several groups each have a place."""
+
+    def __init__(self, slots: list[Slot]) -> None:
+        super().__init__(slots[0].field, slots[0].within)
+        self._slots = slots
+
+    def get(self, values: Values) -> object:
+        for slot in self._slots:
+            value = slot.get(values)
+            if value is not None:
+                return value
+        return None
+
+
+class Items:
+    """A list of structures, such as containers, with the map of one item.
+
+    It may lie in a `block`. If its items each hold a NESTED list, then those lists' items count as
+    its own, each with the other fields of the item that held it.
+    """
+
+    def __init__(self, name: str, item: Structure, block: str = "") -> None:
         self.name = name
         self.item = item
+        self.block = block
+        self.nested = ""
+        for field in item.fields:
+            if field.has(means.NESTED):
+                self.nested = field.name
+                others = [each for each in item.fields if each is not field]
+                self.item = Structure(item.label, others + item_of(field).fields)
         self._fields: FieldMap | None = None  # Made on first use, as a table may hold itself.
 
     def fields(self) -> FieldMap:
         if self._fields is None:
             self._fields = of_structure(self.item)
+            self._fields.names.add(self.nested)
         return self._fields
 
     def get(self, values: Values) -> list[Values]:
         """The items that could be read. A damaged list or item was decoded as hex text."""
-        found = values.get(self.name)
+        found = self.listed(values)
         return [item for item in found if isinstance(item, dict)] if isinstance(found, list) else []
+
+    def listed(self, values: Values) -> object:
+        """The list with its damaged items, or the hex text of a damaged list, or None."""
+        found = values.get(self.block or self.name)
+        if self.block and isinstance(found, dict):
+            found = found.get(self.name)
+        if not self.nested or not isinstance(found, list):
+            return found
+        items: list[object] = []
+        for group in found:
+            inner = group.get(self.nested, []) if isinstance(group, dict) else group
+            if not isinstance(inner, list):
+                items.append(inner)
+                continue
+            shared = {name: value for name, value in group.items() if name != self.nested}
+            items += [shared | item if isinstance(item, dict) else item for item in inner]
+        return items
+
+    def without(self, values: Values) -> Values:
+        """A copy of a record, less this list."""
+        if not self.block:
+            return _less(values, self.name)
+        block = values.get(self.block)
+        return values | {self.block: _less(block, self.name)} if isinstance(block, dict) else values
+
+    def with_only(self, values: Values, item: object) -> Values:
+        """A copy of a record, with one item as the whole of this list."""
+        if self.nested and isinstance(item, dict):
+            item = item | {self.nested: [item]}
+        alone: Values = {self.name: [item]}
+        if not self.block:
+            return values | alone
+        block = values.get(self.block)
+        return values | {self.block: block | alone} if isinstance(block, dict) else values
 
 
 class FieldMap:
@@ -83,6 +158,9 @@ class FieldMap:
         self.apn = self.slot(means.APN)
         self.rat = self.slot(means.RAT)
         self.serving_plmn = self.slot(means.SERVING_PLMN)
+        self.slice = self.slot(means.SLICE)
+        self.blocks = self.slots(means.BLOCK)
+        self.event_blocks = self.slots(means.EVENT_BLOCK)
 
         self.charging_id = self.slot(means.CHARGING_ID)
         self.session_ids = self.slots(means.CHARGING_ID, means.SESSION_ID)
@@ -106,6 +184,8 @@ class FieldMap:
 
         self.uplink = self.slot(schema.UPLINK)
         self.downlink = self.slot(schema.DOWNLINK)
+        self.total = self.slot(means.TOTAL)
+        self.qos_flow = self.slot(means.QOS_FLOW)
         self.rating_group = self.slot(means.RATING_GROUP)
         self.service_id = self.slot(means.SERVICE_ID)
         self.mbms_service = self.slot(means.MBMS_SERVICE)
@@ -160,12 +240,25 @@ class FieldMap:
 
     def slot(self, traits: int) -> Slot:
         found = self.slots(traits)
+        if len(found) > 1 and found[0].within:
+            return FirstFilled(found)
         return found[0] if found else Slot(None, [])
 
     def served_parties(self, values: Values) -> list[Slot]:
         """Where the subscriber is. A call's terminating leg belongs to the called party."""
         is_called = self.role.value_has(values, means.TERMINATING)
         return self.called_subscribers if is_called else self.subscribers
+
+    def block_event(self, values: Values) -> str | None:
+        """The kind of event that a record's blocks tell of: an API's name, or else the block's."""
+        for block in self.event_blocks:
+            if block.name in values and self.is_first_part(values):
+                return str(self.event_kind.get(values) or block.name)
+        return None
+
+    def is_first_part(self, values: Values) -> bool:
+        """Later partial records repeat what this one has, besides their containers."""
+        return self.record_sequence.get(values) in (None, 1)
 
     def payloads(self, values: Values) -> list[Values]:
         """What the project's own extensions hold. Anyone else's are hex text."""
@@ -178,6 +271,10 @@ class FieldMap:
             if field.has(traits) and isinstance(type, ListOf) and isinstance(type.item, Structure):
                 self.names.add(field.name)
                 return Items(field.name, type.item)
+        for block in self.blocks:
+            for field in item_of(cast(Field, block.field)).fields:
+                if field.has(traits):
+                    return Items(field.name, item_of(field), block.name)
         return Items("", _NOTHING)
 
 
@@ -225,11 +322,20 @@ def texts(value: object) -> list[str]:
     return [value] if isinstance(value, str) else []
 
 
+def _less(values: Values, name: str) -> Values:
+    return {key: value for key, value in values.items() if key != name}
+
+
 def _slots(structure: Structure, traits: int, within: list[str]) -> list[Slot]:
     found: list[Slot] = []
+    selector: Field | None = None
     for field in structure.fields:
         type = field.type
-        if field.has(traits):
+        if field.has(means.SELECTOR):
+            selector = field
+        elif field.has(traits) and selector is not None:
+            found.append(SelectedSlot(field, within, selector, traits))
+        elif field.has(traits):
             found.append(Slot(field, within))
         elif field.has(means.GROUP) and isinstance(type, Structure):
             found += _slots(type, traits, [*within, field.name])

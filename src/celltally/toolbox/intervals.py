@@ -58,6 +58,8 @@ def of_record(record: Values, fields: FieldMap) -> Interval:
 
 def of_traffic(containers: list[Values], fields: FieldMap, record: Interval) -> list[Interval]:
     """Each traffic container begins where the one before it was closed (TS 32.251 5.2.3)."""
+    if fields.qos_flow.name:  # Flows run side by side, as services do.
+        return of_services(containers, fields, record)
     started, closed = record
     intervals: list[Interval] = []
     for container in containers:
@@ -77,6 +79,8 @@ def of_services(containers: list[Values], fields: FieldMap, record: Interval) ->
     intervals: list[Interval] = []
     for container in containers:
         service = f"{fields.rating_group.get(container)} {fields.service_id.get(container)}"
+        if fields.qos_flow.name:
+            service = str(fields.qos_flow.get(container))
         reported = unix_time(fields.closed.get(container))
         last_start, last_report = previous.get(service, (opened, opened))
         started = unix_time(fields.usage_start.get(container))

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 
 from celltally.records import field_map, kept_elements
-from celltally.records.field_map import FieldMap, Values, texts
+from celltally.records.blocks import item_of
+from celltally.records.field_map import FieldMap, Slot, Values, texts
 
 _URI_USER = re.compile(r"(?:sips?:|tel:)?\+?([^@;]*)")
 
@@ -56,6 +57,12 @@ def served(record: Values, fields: FieldMap) -> tuple[str | None, str | None, st
         names = _of_type(ids, "eND-USER-E164")
         names += [name for slot in parties for name in texts(slot.get(record))]
         msisdn = next(filter(str.isdigit, map(user_of, names)), None)
+    elif fields.blocks and fields.message.get(record) is not None:
+        own_imsi, own_msisdn = _of_message(record, parties)
+        if imsi in (None, own_imsi):
+            imsi, msisdn = imsi or own_imsi, msisdn or own_msisdn
+        elif own_imsi is None:
+            msisdn = msisdn or own_msisdn
     return (
         imsi if isinstance(imsi, str) else None,
         msisdn if isinstance(msisdn, str) else None,
@@ -67,6 +74,17 @@ def user_of(name: str) -> str:
     """The user part of a SIP or telephone URI, or else the name itself, with no leading plus."""
     match = _URI_USER.match(name)
     return match[1] if match else name
+
+
+def _of_message(record: Values, parties: list[Slot]) -> tuple[object, object]:
+    """The IMSI and number of a short message's sender, or of its recipient if it is a delivery."""
+    for slot in parties:
+        found = slot.get(record)
+        party = found[0] if isinstance(found, list) and found else found
+        if isinstance(party, dict) and slot.field is not None:
+            inner = field_map.of_structure(item_of(slot.field))
+            return inner.imsi.get(party), inner.msisdn.get(party)
+    return None, None
 
 
 def _of_type(subscription_ids: object, type: str) -> list[str]:

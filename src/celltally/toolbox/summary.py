@@ -39,7 +39,7 @@ def summarise(record: Values) -> Summary:
 
 def summarise_item(shared: Values, items: Items, item: object) -> Summary:
     """The summary of one item of a list, where `shared` is its record without the lists."""
-    summary = summarise(shared | {items.name: [item]})
+    summary = summarise(items.with_only(shared, item))
     closed = items.fields().closed.get(item) if isinstance(item, dict) else None
     return summary._replace(time=str(closed)) if is_time(closed) else summary
 

@@ -46,6 +46,11 @@ class Containers:
         self.volumes = [
             volume_of(item, fields.uplink, fields.downlink, unreadable) for item in items
         ]
+        self.undirected: list[int] = []  # The places of those that gave only a total.
+        if fields.total.name:
+            for at, item in enumerate(items):
+                if _complete(self.volumes[at], item, fields, unreadable):
+                    self.undirected.append(at)
         self.total = Volume()
         for volume in self.volumes:
             self.total.add(volume)
@@ -55,6 +60,7 @@ class RecordVolumes:
     """A record's traffic and service data, and the one of the two that counts.
 
     Both describe the same octets. Traffic counts if it holds any volume, and else service data.
+    Where the traffic is by QoS flow it is the other way round, since 5G bills by rating group.
     A table that has volumes outside any list makes the record its own traffic container.
     """
 
@@ -65,6 +71,8 @@ class RecordVolumes:
             self.traffic = containers_of(record, fields.traffic, unreadable)
         self.services = containers_of(record, fields.service_data, unreadable)
         self.counted = self.traffic if self.traffic.total.is_known() else self.services
+        if self.traffic.fields.qos_flow.name and self.services.total.is_known():
+            self.counted = self.services
 
 
 def whole_volume(record: Values, fields: FieldMap) -> tuple[int | None, int | None]:
@@ -73,6 +81,8 @@ def whole_volume(record: Values, fields: FieldMap) -> tuple[int | None, int | No
     volumes = RecordVolumes(record, fields, unreadable)
     counted = volumes.counted
     if (fields.traffic if counted is volumes.traffic else fields.service_data).name in unreadable:
+        return None, None
+    if counted.fields.total.name in unreadable:
         return None, None
     return (
         None if counted.fields.uplink.name in unreadable else counted.total.uplink,
@@ -85,7 +95,7 @@ def containers_of(holder: Values, items: Items, unreadable: list[str]) -> Contai
 
 
 def items_of(holder: Values, items: Items, unreadable: list[str]) -> list[Values]:
-    value = holder.get(items.name) if items.name else None
+    value = items.listed(holder) if items.name else None
     if value is None:
         return []
     readable = items.get(holder)
@@ -96,6 +106,28 @@ def items_of(holder: Values, items: Items, unreadable: list[str]) -> list[Values
 
 def volume_of(holder: Values, uplink: Slot, downlink: Slot, unreadable: list[str]) -> Volume:
     return Volume(_octets(holder, uplink, unreadable), _octets(holder, downlink, unreadable))
+
+
+def _complete(volume: Volume, item: Values, fields: FieldMap, unreadable: list[str]) -> bool:
+    """Fill in from a container's total what its directions lack. True if they lacked it all.
+
+    Octets of no known direction count as downlink, as they do on Gy and in the books.
+    """
+    if volume.is_positive() and volume.uplink is not None and volume.downlink is not None:
+        return False
+    has_uplink = fields.uplink.get(item) is not None
+    has_downlink = fields.downlink.get(item) is not None
+    if has_uplink != (volume.uplink is not None) or has_downlink != (volume.downlink is not None):
+        return False  # One is damaged, which has been told.
+    total = _octets(item, fields.total, unreadable)
+    if total is None:
+        return False
+    is_undirected = total > 0 and not volume.is_positive() and has_uplink == has_downlink
+    if volume.uplink is None:
+        volume.uplink = 0 if volume.downlink is None else max(total - volume.downlink, 0)
+    if volume.downlink is None or not volume.is_positive():
+        volume.downlink = max(total - volume.uplink, 0)
+    return is_undirected
 
 
 def _octets(holder: Values, slot: Slot, unreadable: list[str]) -> int | None:

@@ -12,6 +12,7 @@ from celltally.wire import ber
 
 KEYS = ("imsi", "msisdn", "subscriber", "session_id", "charging_id")
 
+_CHARGING_IDS = ("chargingID", "pDUSessionChargingID", "homeProvidedChargingID")
 _PUNCTUATION = re.compile(r"[ +()-]")
 _DIGITS = re.compile(r"[0-9]{5,16}|[0-9]{1,16}\*")
 _DIALLED = re.compile(r"([0-9]*)[0-9*#abc]*")
@@ -77,6 +78,6 @@ class Subject:
 
     def _is_charging_id_in(self, value: object) -> bool:
         if isinstance(value, dict):
-            is_here = value.get("chargingID") == self.value
+            is_here = any(value.get(name) == self.value for name in _CHARGING_IDS)
             return is_here or self._is_charging_id_in([*value.values()])
         return isinstance(value, list) and any(map(self._is_charging_id_in, value))

@@ -24,7 +24,7 @@ class Unknown:
         node, number = numbering(record_type, record)
         if number:
             self.local_sequences[node] = max(self.local_sequences.get(node, 0), number)
-        self._hashes.update(_first_items(record_type, contents_of(record)))
+        self._hashes.update(_first_items(record_type, record_type.spread(contents_of(record))))
 
     def may_have(self, record: bytes) -> bool:
         return self.is_everything or hash(record) in self._hashes

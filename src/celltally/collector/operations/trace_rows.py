@@ -111,6 +111,10 @@ def _where(place: Filed | None) -> Row:
 
 def _events(record: Values, fields: FieldMap) -> list[Row]:
     """A record's Monitoring Event reports, or the configuration that it is itself."""
+    if fields.blocks:
+        kind = fields.block_event(record)
+        event = _event(record, record, fields, fields.activity.get(record)) | {"kind": kind}
+        return [event] if kind else []
     if fields.activity.name:
         return [_event(record, record, fields, fields.activity.get(record))]
     inner = fields.events.fields()

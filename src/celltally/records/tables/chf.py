@@ -48,7 +48,7 @@ CHF_RECORD: BlockRecordType = BlockRecordType("chargingFunctionRecord", number=2
     Member(13, "pDUSessionChargingInformation",        sessions.PDU_SESSION,   "pDUSessionChargingInformation", means.BLOCK),
     Member(14, "roamingQBCInformation",                sessions.ROAMING_QBC,   "roamingQBCInformation", means.BLOCK),
     Member(15, "sMSChargingInformation",               events.SMS,             "sMSChargingInformation", means.BLOCK | means.MESSAGE),
-    Field(16,  "chargingSessionIdentifier",            OCTET_TEXT,             None, means.SESSION_ID | means.SESSION_SCOPE),
+    Field(16,  "chargingSessionIdentifier",            OCTET_TEXT,             None, schema.IDENTITY | means.SESSION_ID | means.SESSION_SCOPE),
     Member(17, "serviceSpecificationInformation",      OCTET_TEXT,             "serviceSpecificationInfo"),
     Member(18, "exposureFunctionAPIInformation",       events.EXPOSURE_FUNCTION, "nEFChargingInformation", means.EVENT_BLOCK),
     Member(19, "registrationChargingInformation",      events.REGISTRATION,    "registrationChargingInformation", means.EVENT_BLOCK),

@@ -49,7 +49,9 @@ _NUMBERS = {
     "routingArea": "routing_area",
 }
 _LOCATIONS = ("userLocationInformation", "lastUserLocationInformation")
-_ZONES = ("mSTimeZone", "lastMSTimeZone")
+_ZONES = ("mSTimeZone", "lastMSTimeZone", "uETimeZone")
+_NUMBERS_OF_5G = {"tac": "tracking_area", "eutraCellId": "cell", "nrCellId": "cell"}
+_OF_5G_CONTAINERS = ("pDUContainerInformation", "userLocationInformationASN1", "uETimeZone")
 
 
 def is_of_gprs(record: dict[str, Any]) -> bool:
@@ -62,8 +64,10 @@ def of_row(row: dict[str, Any]) -> Place:
     own = {n.removeprefix("container_"): v for n, v in row.items() if n.startswith("container_")}
     is_v1 = is_of_gprs(row)
     place: Place = {}
-    for name, value in _fields(row | own):
-        if name not in ("lastUserLocationInformation", "lastMSTimeZone"):
+    for name, value in _fields({n: row[n] for n in _OF_5G_CONTAINERS if n in row} | row | own):
+        if name == "pLMNId":
+            place = {"cell_plmn": str(value)} | place
+        elif name not in ("lastUserLocationInformation", "lastMSTimeZone"):
             place = of_field(name, value, is_v1) | place
     return place
 
@@ -76,6 +80,8 @@ def of_field(name: str, value: object, is_v1: bool) -> Place:
     try:
         if name in _NUMBERS:
             return {_NUMBERS[name]: int(value, 16)} if len(value) <= 4 else {}
+        if name in _NUMBERS_OF_5G:
+            return {_NUMBERS_OF_5G[name]: int(value, 16)} if len(value) <= 9 else {}
         if name in _ZONES:
             return _time_zone(bytes.fromhex(value))
         if name in _IDENTITIES:

@@ -120,8 +120,12 @@ class Selection:
         """A row for each container, even a damaged one. A record with none still has one row."""
         table = table_of(record)
         is_bounded = self.period.is_bounded
-        lists = {name: record[name] for name in _lists(table) if record.get(name)}
-        shared = {name: value for name, value in record.items() if name not in _lists(table)}
+        lists = {
+            name: found for name, kind in _lists(table).items() if (found := kind.listed(record))
+        }
+        shared = record
+        for kind in _lists(table).values():
+            shared = kind.without(shared)
         if not lists and (not is_bounded or self.period.holds(_start(record))):
             yield (
                 self._columns(summary.summarise(shared), _start(record)) | shared
@@ -181,7 +185,7 @@ def _lists(table: str) -> dict[str, Items]:
     lists = [
         fields.traffic, fields.service_data, fields.secondary_usage, fields.events, fields.ran_reports
     ]  # fmt: skip
-    return {name: items for name in _fields(table) for items in lists if items.name == name}
+    return {i.name: i for name in _fields(table) for i in lists if (i.block or i.name) == name}
 
 
 @catalogue.cached
@@ -195,7 +199,7 @@ def _layout(table: str, containers: bool) -> Layout:
     else:
         fields = field_map.of_table(table)
         for items in (fields.traffic, fields.service_data):
-            if items.name:
+            if items.name and not (items.block or items.nested):
                 layout[items.name] = ListOf(_shallow(items.item))
     return layout | _OWN
 

@@ -20,7 +20,7 @@ COLUMNS: Final = {
     "records": "record digest file type role imsi msisdn subscriber is_called apn node rat plmn"
     " service pgw_address other_pgw_address charging_id part opened closed is_last uplink downlink"
     " listed_uplink listed_downlink listed_unlicensed_uplink listed_unlicensed_downlink"
-    " listed_from listed_until listed_seconds",
+    " listed_from listed_until listed_seconds slice",
     "reports": "record report enb_address enb_teid accounting_start number is_last"
     f" sgw_address sgw_teid started ended {_SPLIT} signalling_uplink signalling_downlink",
     "tunnels": "record sgw_address sgw_teid valid_from valid_until enb_address enb_teid connected",
@@ -34,7 +34,10 @@ COLUMNS: Final = {
 _NR: Final = "nr"
 _UNLICENSED: Final = "unlicensed"
 _UNKNOWN: Final = "unknown"
-_SECONDARY_TYPES: Final[dict[int | None, str]] = {0: _NR, 1: _UNLICENSED}
+_EUTRA: Final = "eutra"  # Only in 5G, which names the type in words.
+_SECONDARY_TYPES: Final[dict[str | None, str]] = {
+    "0": _NR, "1": _UNLICENSED, "NR": _NR, "EUTRA": _EUTRA, "NR_U": _UNLICENSED, "EUTRA_U": _UNLICENSED,
+}  # fmt: skip
 
 
 class Flattener:
@@ -58,7 +61,7 @@ class Flattener:
         self._unreadable = []
         fields = field_map.of_record(record)
         record = intervals.in_zone(record, fields, self._zone)
-        for part in [record] if self._itemised else _by_bearer(record, fields):
+        for part in [record] if self._itemised or fields.blocks else _by_bearer(record, fields):
             self._record += 1
             self._add(part, fields, digest, file)
         return self._unreadable
@@ -83,6 +86,7 @@ class Flattener:
             number(fields.charging_id.get(record)), number(fields.record_sequence.get(record)),
             opened, closed, fields.cause.value_has(record, means.RELEASE),
             volumes.counted.total.uplink, volumes.counted.total.downlink, *listed,
+            _slice(fields.slice.get(record)),
         ))  # fmt: skip
 
     def _ran_volumes(self, record: Values, fields: FieldMap) -> Volume:
@@ -143,15 +147,16 @@ class Flattener:
 
     def _listed(self, record: Values, items: Items, measured: Volume) -> Row:
         """The `listed` columns: what the standard list holds beyond the RAN volume reports."""
-        reports = containers_of(record, items, self._unreadable) if items.name in record else None
+        is_there = (items.block or items.name) in record
+        reports = containers_of(record, items, self._unreadable) if is_there else None
         if reports is None or not reports.items:
             return None, None, None, None, None, None, None
         fields = reports.fields
         starts = [unix_time(fields.usage_start.get(each)) or 0 for each in reports.items]
         ends = [unix_time(fields.usage_end.get(each)) or 0 for each in reports.items]
-        by_type = {_UNLICENSED: Volume(), _UNKNOWN: Volume(), _NR: Volume()}
+        by_type = {_UNLICENSED: Volume(), _UNKNOWN: Volume(), _NR: Volume(), _EUTRA: Volume()}
         for at, volume in enumerate(reports.volumes):
-            code = number(fields.secondary_type.get(reports.items[at]))
+            code = text(fields.secondary_type.get(reports.items[at]))
             type = _SECONDARY_TYPES.get(code, _UNKNOWN)
             by_type[type].add(volume)
             if not measured.is_known():
@@ -196,13 +201,20 @@ class Flattener:
 def _unlicensed_part(type: str | None, secondary: Volume) -> Volume:
     if type == _UNKNOWN:
         return Volume()
-    return secondary.beyond(secondary) if type == _NR else secondary
+    return secondary.beyond(secondary) if type in (_NR, _EUTRA) else secondary
+
+
+def _slice(slice: object) -> str | None:
+    """Its service type and any differentiator, as in 1-010203 (TS 29.571 5.4.4.2)."""
+    return "-".join([str(part) for part in slice.values()]) if isinstance(slice, dict) else None
 
 
 def _role(fields: FieldMap) -> str | None:
     """The place on a bearer's path of the node that writes this table, if it tells of cells."""
     if fields.ran_reports.name:
         return "radio"
+    if fields.blocks:
+        return "smf"
     if not fields.secondary_usage.name:
         return None
     return "serving" if fields.pgw_address.name and not fields.own_pgw_address.name else "anchor"

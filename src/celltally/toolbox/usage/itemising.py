@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Final
 
 from celltally.records import field_map
@@ -12,13 +13,17 @@ from celltally.toolbox.intervals import Interval
 from celltally.toolbox.usage.cells import Row, number, text
 from celltally.toolbox.volumes import RecordVolumes, Volume, items_of
 
-CONTAINERS: Final = "record started ended rat plmn rating_group sdf seconds units uplink downlink"
+CONTAINERS: Final = (
+    "record started ended rat plmn rating_group sdf seconds units uplink downlink"
+    " qos_flow is_flow is_undirected"
+)
 EVENTS: Final = (
     "record started ended imsi chargeable_party monitoring_type scef activity result"
     " events is_call seconds messages units"
 )
 
 _SUCCESS: Final = 2001  # DIAMETER_SUCCESS
+_NO_FAILURE: Final = re.compile("0|2[0-9][0-9]")  # In 5G: no cause, or an HTTP status of success.
 
 
 class Itemiser:
@@ -41,7 +46,9 @@ class Itemiser:
     ) -> None:
         """Add rows that together hold all that the record charges for, each part once."""
         self._record = id
-        if fields.message.name or fields.sip_method.get(record) == "MESSAGE":
+        if fields.blocks:
+            self._blocks(record, fields, volumes, interval)
+        elif fields.message.name or fields.sip_method.get(record) == "MESSAGE":
             self._use(interval, _result(fields.result.get(record)), None, 1, None)
         elif fields.sip_method.name:
             self._sip_call(record, fields, interval)
@@ -72,8 +79,38 @@ class Itemiser:
         elif (rest := volumes.counted.total.beyond(services.total)).is_positive():
             self._container({}, fields, interval, rest)
 
+    def _blocks(
+        self, record: Values, fields: FieldMap, volumes: RecordVolumes, interval: Interval
+    ) -> None:
+        """Both views of a CHF record's octets get rows. `lines.sql` keeps one for each session."""
+        rows = len(self._containers) + len(self._events)
+        for view in (volumes.services, volumes.traffic):
+            for at, own in enumerate(intervals.of_services(view.items, view.fields, interval)):
+                is_undirected = at in view.undirected
+                self._container(view.items[at], view.fields, own, view.volumes[at], is_undirected)
+        self._block_event(record, fields, interval[0])
+        if len(self._containers) + len(self._events) == rows:
+            self._container({}, fields, interval, Volume())
+
+    def _block_event(self, record: Values, fields: FieldMap, time: int | None) -> None:
+        is_message = fields.message.get(record) is not None and fields.is_first_part(record)
+        kind = None if is_message else fields.block_event(record)
+        if not is_message and not kind:
+            return
+        result = _result(fields.result.get(record))
+        self._events.append((
+            self._record, time, None, None, None, kind, None, text(fields.activity.get(record)),
+            "success" if _NO_FAILURE.fullmatch(result) else result,
+            None if is_message else 1, False, None, 1 if is_message else None, None,
+        ))  # fmt: skip
+
     def _container(
-        self, container: Values, fields: FieldMap, interval: Interval, volume: Volume
+        self,
+        container: Values,
+        fields: FieldMap,
+        interval: Interval,
+        volume: Volume,
+        is_undirected: bool = False,
     ) -> None:
         self._containers.append((
             self._record, interval[0], interval[1],
@@ -81,6 +118,7 @@ class Itemiser:
             number(fields.rating_group.get(container)), number(fields.service_id.get(container)),
             number(fields.used_seconds.get(container)), number(fields.units.get(container)),
             volume.uplink, volume.downlink,
+            number(fields.qos_flow.get(container)), bool(fields.qos_flow.name), is_undirected,
         ))  # fmt: skip
 
     def _sip_call(self, record: Values, fields: FieldMap, interval: Interval) -> None:

@@ -35,6 +35,8 @@ _REMARKS = {
     ),
     "no_time": ("Not totalled", "left out, for want of a time", True),
     "no_customer": ("No customer", "matched no customer", True),
+    "undirected": ("Direction", "had totals with no direction, which count as downlink", False),
+    "by_flow": ("QoS flows", "counted by QoS flow, and not by rating group", False),
     "runs_on": ("Boundary", "counted here, though it ran on past the period's end", True),
     "began_before": ("Boundary", "ran into the period, but counts in the one before", True),
 }
@@ -45,9 +47,10 @@ def load(
 ) -> list[Note]:
     """Make the view `lines`. Volumes come from service data if a key in `by` needs that."""
     by_service = "rating_group" in by or "sdf" in by
+    by_flow = "qos_flow" in by and not by_service
     with _overheard(reader) as heard:
         database.load(reader, Flattener(itemised=True, by_service=by_service, zone=scope.zone))
-    database.run("lines.sql", by_service=str(by_service))
+    database.run("lines.sql", by_service=str(by_service), by_flow=str(by_flow))
     database.create("periods", ["period", "month", "day", "hour"])
     database.insert("periods", _periods(database, scope.zone))
     database.create("types", ["record_type", "is_known", *vantages.Vantage._fields])

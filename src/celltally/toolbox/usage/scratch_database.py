@@ -26,7 +26,7 @@ _MAX_REPEAT_NOTICES = 20
 _TEXT = {
     *("type", "record_type", "role", "source", "family", "month", "day", "hour", "customer"),
     *("imsi", "msisdn", "subscriber", "apn", "node", "plmn", "service", "secondary_type"),
-    *("chargeable_party", "monitoring_type", "scef", "activity", "result"),
+    *("chargeable_party", "monitoring_type", "scef", "activity", "result", "slice"),
 }
 _ARROW_TYPES = {"TEXT": pa.string(), "BLOB": pa.binary(), "BOOLEAN": pa.bool_()}
 

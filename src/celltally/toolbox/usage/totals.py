@@ -39,6 +39,8 @@ KEYS: dict[str, type] = {
     "scef": str,
     "activity": str,
     "result": str,
+    "slice": str,
+    "qos_flow": int,
 }
 STATUSES = ("matched", "missing_report", "orphan", "excess")
 

@@ -22,7 +22,7 @@ _BITS = {  # How wide a number can be, where its type does not say.
     means.RAT: 8, means.CHARGING_ID: 32, means.RATING_GROUP: 32, means.SERVICE_ID: 32,
     means.SECONDS: 32, schema.LOCAL_SEQUENCE: 32,
 }  # fmt: skip
-_AMOUNTS = (schema.UPLINK, schema.DOWNLINK, means.SECONDS)
+_AMOUNTS = (schema.UPLINK, schema.DOWNLINK, means.TOTAL, means.SECONDS)
 _DIGITS = {"IMSI": (6, 15), "IMEI": (14, 16)}  # TS 23.003 2.2 and 6.2
 _IN_ORDER = [
     (means.OPENED, means.CLOSED), (means.USAGE_START, means.USAGE_END),
@@ -83,10 +83,21 @@ def _members(
             yield from _inside(field.type, value, path + name)
         elif fault := _impossible(field.type, field, value):
             yield Problem(fault[0], "value", f"{path}{name} {fault[1]}")
+    if _has_total(structure):
+        yield from _wrong_total(field_map.of_structure(structure), values, path)
     for first, last in _pairs(structure):
         if _is_after(earlier := first.get(values), later := last.get(values)):
             message = f"{path}{last.name} {later} is before {first.name} {earlier}"
             yield Problem(ERROR, "value", message)
+
+
+def _wrong_total(fields: FieldMap, values: dict[str, Any], path: str) -> Iterator[Problem]:
+    total = fields.total.get(values)
+    given = [slot.get(values) for slot in (fields.uplink, fields.downlink)]
+    known = [volume for volume in given if isinstance(volume, int)]
+    if isinstance(total, int) and (sum(known) > total or (len(known) == 2 and sum(known) < total)):
+        message = f"{path}{fields.total.name} is {total}, but its directions make {sum(known)}"
+        yield Problem(WARNING, "value", message)
 
 
 def _foreign_kind(structure: Structure, field: Field, values: dict[str, Any]) -> str | None:
@@ -154,6 +165,11 @@ def _has_later_type(record: Record, fields: FieldMap) -> bool:
     """Whether the project's extension holds a monitoring type, as it does those TS 32.298 lacks."""
     kind = field_map.of_structure(fields.payload).event_kind
     return any(kind.get(payload) is not None for payload in fields.payloads(record))
+
+
+@cache
+def _has_total(structure: Structure) -> bool:
+    return any(field.has(means.TOTAL) for field in structure.fields)
 
 
 @cache

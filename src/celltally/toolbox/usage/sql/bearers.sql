@@ -1,17 +1,19 @@
 -- Finds the bearer of each gateway record, and of each RAN volume report.
--- A record's role is 'anchor' at a P-GW, 'serving' at an S-GW and 'radio' at an eNB.
+-- A record's role is 'anchor' at a P-GW, 'serving' at an S-GW and 'radio' at an eNB. In a CHF
+-- record it is 'smf': the SMF's name stands for the P-GW's address, and the session for the bearer.
 
 -- A P-GW with two addresses goes by its first. An SGW-CDR need not name the P-GW: it then takes
 -- the one that fits, if only one does.
 CREATE VIEW gateway_records AS
 WITH aliases AS (
     SELECT other_pgw_address AS pgw_address, min(records.pgw_address) AS first_address
-    FROM records WHERE other_pgw_address <> records.pgw_address GROUP BY other_pgw_address
+    FROM records WHERE other_pgw_address <> records.pgw_address AND role <> 'smf'
+    GROUP BY other_pgw_address
 ), named AS NOT MATERIALIZED (
     SELECT record, role, imsi, msisdn, apn, node, charging_id, part, opened, closed, is_last,
-        coalesce(first_address, pgw_address) AS pgw_address,
+        if(role = 'smf', pgw_address, coalesce(first_address, pgw_address)) AS pgw_address,
         closed > opened OR coalesce(uplink, downlink) IS NOT NULL AS has_usage
-    FROM records LEFT JOIN aliases USING (pgw_address) WHERE role IN ('serving', 'anchor')
+    FROM records LEFT JOIN aliases USING (pgw_address) WHERE role IN ('serving', 'anchor', 'smf')
 ), sole_pgws AS (
     SELECT imsi, charging_id, min(pgw_address) AS pgw_address
     FROM named SEMI JOIN (FROM named WHERE role = 'serving' AND pgw_address IS NULL)
@@ -29,7 +31,7 @@ WITH marked AS (
     SELECT record, role, opened, closed, imsi, pgw_address, charging_id,
         coalesce(part, 1) = 1 AND has_usage AND opened > lag(opened) OVER in_order
         AND count(*) FILTER (coalesce(part, 1) = 1) OVER in_order > 1
-        AND if(role = 'anchor',
+        AND if(role <> 'serving',
             lag(is_last OR part IS NOT NULL) OVER in_order,
             lag(is_last) OVER in_order AND (
                 node IS NOT DISTINCT FROM lag(node) OVER in_order

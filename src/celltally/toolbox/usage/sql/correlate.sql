@@ -13,7 +13,7 @@ WITH each_gateway AS (
         sum(listed_uplink) AS listed_uplink, sum(listed_downlink) AS listed_downlink,
         sum(COLUMNS('listed_unlicensed')),
         max(listed_until) - min(listed_from) - sum(listed_seconds) AS gap_seconds
-    FROM records JOIN owners o USING (record) GROUP BY ALL
+    FROM records JOIN owners o USING (record) WHERE o.role <> 'smf' GROUP BY ALL
 )
 SELECT bearer, bool_or(is_closed) AS is_closed,
     bool_or(role = 'serving') AS has_sgw, bool_or(role = 'anchor') AS has_pgw,

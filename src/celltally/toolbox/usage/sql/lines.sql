@@ -3,6 +3,22 @@
 
 CREATE MACRO by_service() AS $by_service;
 
+-- A PDU session's rating groups and its QoS flows are two views of the same octets, and one record
+-- need not have both. So the choice is made for the whole session.
+CREATE TABLE other_views AS
+WITH measured AS (
+    SELECT bearer, record, is_flow FROM containers JOIN owners USING (record)
+    WHERE role = 'smf' AND coalesce(uplink, downlink) IS NOT NULL
+)
+SELECT DISTINCT record, is_flow
+FROM measured SEMI JOIN (FROM measured WHERE is_flow = $by_flow) USING (bearer)
+WHERE is_flow <> $by_flow;
+
+DELETE FROM containers c USING other_views o
+WHERE c.record = o.record AND c.is_flow = o.is_flow AND coalesce(seconds, units) IS NULL;
+UPDATE containers c SET uplink = NULL, downlink = NULL, is_undirected = false
+FROM other_views o WHERE c.record = o.record AND c.is_flow = o.is_flow;
+
 -- Where a bearer's split goes when no container of its gateway fits.
 CREATE TABLE first_records AS
 FROM owners QUALIFY row_number() OVER (PARTITION BY bearer, role ORDER BY opened, closed, record) = 1;
@@ -69,7 +85,7 @@ WITH parts AS (
 )
 SELECT
     p.* EXCLUDE (imsi, rat, plmn, report),
-    r.type AS record_type, r.role, r.is_called, r.node, r.service,
+    r.type AS record_type, r.role, r.is_called, r.node, r.service, r.slice,
     coalesce(p.imsi, r.imsi, b.imsi) AS imsi,
     coalesce(r.msisdn, b.msisdn) AS msisdn,
     coalesce(p.imsi, r.subscriber, r.imsi, r.msisdn, b.imsi, b.msisdn) AS subscriber,

@@ -24,6 +24,8 @@ WITH marked AS (
         if(is_in_period AND NOT is_known, 'no_table', NULL),
         if(is_in_period AND $has_customers AND customer IS NULL AND is_known, 'no_customer', NULL),
         if($has_period AND started IS NULL, if(is_known, 'no_time', 'no_table'), NULL),
+        if(is_in_period AND is_undirected, 'undirected', NULL),
+        if(is_in_period AND is_flow AND coalesce(uplink, downlink) IS NOT NULL, 'by_flow', NULL),
         if(is_in_period AND ended > $until, 'runs_on', NULL),
         if(started < $since AND ended > $since, 'began_before', NULL)
     ]) AS topic
