@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from typing import Final
 
+from librt.strings import BytesWriter
+
 from celltally.errors import Malformed
 from celltally.records import means, schema
 from celltally.records.record_type import Amount, Containers, RecordType
@@ -115,7 +117,8 @@ class BlockRecordType(RecordType):
         own: dict[int, bytes] = {}
         for key, content in contents.items():
             if key < _KEYS_IN_BLOCK:
-                own[key] = content
+                if key in self.structure.by_tag:
+                    own[key] = content
                 continue
             members = blocks.get(key // _KEYS_IN_BLOCK)
             if members is None:
@@ -128,7 +131,7 @@ class BlockRecordType(RecordType):
                     type = block.by_tag[required].type
                     members[required] = b"\0" if isinstance(type, Enumerated) else type.blank()
             own[tag] = joined(block, members)
-        return super().assemble(own)
+        return ber.tlv(self.identifier, joined(self.structure, own))
 
     def spread(self, contents: dict[int, bytes]) -> dict[int, bytes]:
         flat = dict(contents)
@@ -169,7 +172,10 @@ class BlockRecordType(RecordType):
 
 def joined(structure: Structure, members: dict[int, bytes]) -> bytes:
     """A structure's content, from its members' contents by tag."""
-    return b"".join([structure.by_tag[tag].wrap(members[tag]) for tag in sorted(members)])
+    out = BytesWriter()
+    for tag in sorted(members):
+        ber.write(out, structure.by_tag[tag].identifier, members[tag])
+    return out.getvalue()
 
 
 def members_of(element: bytes) -> dict[int, bytes]:
