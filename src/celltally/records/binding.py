@@ -6,7 +6,7 @@ from __future__ import annotations
 from typing import Final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i64, mypyc_attr, u8
 
 from celltally.errors import Malformed, Refusal
 from celltally.records import schema
@@ -20,7 +20,7 @@ EXTENSION_VERSION: Final = 1
 
 _NEEDED: Final = schema.REQUIRED | schema.MANDATORY
 _HOLDS_THE_BILL: Final = schema.VITAL | schema.MANDATORY | schema.APPENDED
-_LONGEST_REMEMBERED: Final = 256  # Octets of an AVP's data.
+_LONGEST_REMEMBERED: Final = 256  # Octets of an AVP's data, or of a field's content.
 
 # For a required time that its group has no AVP for.
 REQUEST_TIME: Final = Bind(avps.EVENT_TIMESTAMP, note="of the request")
@@ -89,8 +89,24 @@ def _needs_request(field: Field) -> bool:
     return any(member.has(schema.MANDATORY) or _needs_request(member) for member in members)
 
 
+class _Plan:
+    """The steps that are worth taking for one shape of group.
+
+    `model` has the first record that they made: by tag, and by step. Later ones are copies of it
+    with the differences put in, which takes half as long as building each.
+    """
+
+    def __init__(self, steps: list[_Step]) -> None:
+        self.steps = steps
+        self.model: tuple[dict[int, bytes], list[bytes | None]] = {}, [None for _ in steps]
+
+    def remember(self, contents: dict[int, bytes]) -> None:
+        model = {tag: c if len(c) <= _LONGEST_REMEMBERED else b"" for tag, c in contents.items()}
+        self.model = model, [model.get(step.field.tag) for step in self.steps]
+
+
 class _Plans:
-    """A structure's steps, for each shape of the group in which most of its AVPs stand.
+    """A structure's plan for each shape of the group in which most of its AVPs stand.
 
     A table binds many more AVPs than a node sends, and a node sends the same ones every time.
     """
@@ -99,22 +115,19 @@ class _Plans:
         self._binds = [(field, field.bind) for field in structure.bound if field.bind is not None]
         scopes = [bind.scope for _, bind in self._binds]
         self.path: list[Avp] = max(scopes, key=scopes.count) if scopes else []  # To that group.
-        self._by_shape: dict[Shape, list[_Step]] = {}
+        self._by_shape: dict[Shape, _Plan] = {}
 
-    def steps_for(self, group: Avps | None) -> list[_Step]:
+    def plan_for(self, group: Avps | None) -> _Plan:
         shape = _NO_AVPS if group is None else group.shape
-        steps = self._by_shape.get(shape)
-        if steps is None:
-            steps = [
-                _Step(field, bind, self.path, shape)
-                for field, bind in self._binds
-                if not _is_idle(field, bind, self.path, shape)
-            ]
+        plan = self._by_shape.get(shape)
+        if plan is None:
+            busy = [(f, bind) for f, bind in self._binds if not _is_idle(f, bind, self.path, shape)]
+            plan = _Plan([_Step(field, bind, self.path, shape) for field, bind in busy])
             if shape.is_usual:
                 if len(self._by_shape) >= MOST_SHAPES:
                     self._by_shape.clear()
-                self._by_shape[shape] = steps
-        return steps
+                self._by_shape[shape] = plan
+        return plan
 
 
 _NO_AVPS: Final = Avps(b"").shape
@@ -138,20 +151,28 @@ class Binder:
 
     def record(self, structure: Structure, request: Avps) -> dict[int, bytes]:
         """Content by tag. Blanks are left to the CDF, as a later request may yet fill them."""
-        contents: dict[int, bytes] = {}
         plans = _plans_of(structure)
         group = _descend(request, plans.path)
-        for step in plans.steps_for(group):
+        plan = plans.plan_for(group)
+        model, by_step = plan.model
+        contents = model.copy()
+        for step, modelled in zip(plan.steps, by_step):  # noqa: B905 (`strict` compiles poorly)
             content = self._field(step, request, group)
-            if content is not None:
+            if content is modelled:
+                continue
+            if content is None:
+                del contents[step.field.tag]
+            else:
                 contents[step.field.tag] = content
+        if len(model) == 0:
+            plan.remember(contents)
         return contents
 
     def _members(self, structure: Structure, root: Avps) -> bytes:
         out = BytesWriter()
         plans = _plans_of(structure)
         group = _descend(root, plans.path)
-        for step in plans.steps_for(group):
+        for step in plans.plan_for(group).steps:
             field = step.field
             content = self._field(step, root, group)
             if step.bind is REQUEST_TIME:
@@ -259,7 +280,7 @@ def _write(out: BytesWriter, identifier: bytes, content: bytes) -> None:
         out.write(content)
     elif len(content) < 0x80:
         out.write(identifier)
-        out.append(len(content))
+        out.append(u8(len(content)))
         out.write(content)
     else:
         out.write(ber.tlv(identifier, content))

@@ -117,9 +117,13 @@ def tbcd(digits: str) -> bytes:
     if not (digits.isascii() and digits.isdigit()):
         raise Malformed(f"{digits!r} should be digits")
     out = BytesWriter()
-    for at in range(0, len(digits), 2):
-        high = ord(digits[at + 1]) - 0x30 if at + 1 < len(digits) else 0xF
-        out.append(high << 4 | ord(digits[at]) - 0x30)
+    at: i64 = 0
+    while at < len(digits):
+        high: i64 = 0xF
+        if at + 1 < len(digits):
+            high = i64(ord(digits[at + 1])) - ZERO
+        out.append(u8(high << 4 | i64(ord(digits[at])) - ZERO))
+        at += 2
     return out.getvalue()
 
 

@@ -31,6 +31,6 @@ class Draft:
 def size_of(contents: dict[int, bytes]) -> int:
     """No less than the fields take with their tags and lengths."""
     size = 0
-    for content in contents.values():
+    for content in list(contents.values()):  # Compiled, a list is much the quicker to walk.
         size += len(content) + 6
     return size

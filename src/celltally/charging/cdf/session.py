@@ -323,13 +323,16 @@ class Session:
             self.opened = min(self.opened, when)
         record_type = self._type()
         mobility.of(record_type).add_nodes(self.contents, charge.fields)
-        overrides = charge.kind == START and not self.sequence
-        for tag, content in charge.fields.items():
-            if tag not in self.contents:
-                if not self.sequence or tag not in record_type.first_only:
-                    self.contents[tag] = content
-            elif overrides and tag != record_type.node_addresses and tag != record_type.node_types:
-                self.contents[tag] = content
+        ours, theirs = self.contents, charge.fields
+        if charge.kind == START and not self.sequence:  # But a start knows that state best.
+            nodes = (record_type.node_addresses, record_type.node_types)
+            lengthened = {tag: ours[tag] for tag in nodes if tag in ours}
+            ours.update(theirs)
+            ours.update(lengthened)
+        elif not theirs.keys() <= ours.keys():
+            for tag, content in theirs.items():
+                if tag not in ours and not (self.sequence and tag in record_type.first_only):
+                    ours[tag] = content
 
     def _append(
         self, charge: Charge, lists: dict[int, bytes], containers: int, amount: Amount

@@ -183,7 +183,7 @@ class Request(Charge):
             for _, contents in self.events:
                 _check_size(size_of(contents), MAX_DRAFT_SIZE)
         self.time = self.time or (0 if self.online else binder.latest)
-        self.warnings += binder.warnings
+        self.warnings = binder.warnings
 
     def _bind_usage(
         self, record_type: RecordType, binder: Binder, contents: dict[int, bytes]
