@@ -19,6 +19,7 @@ from celltally.collector.operations.audit import audit
 from celltally.collector.operations.trace import trace
 from celltally.errors import UsageError
 from celltally.settings import configuration
+from compatibility.command_line import invoke
 from support import ga
 from support.cdr_files import call_event_file, encoded, headed, standard, tar, tlv
 from support.checkers import files_in
@@ -197,7 +198,7 @@ def test_a_file_that_fails_costs_only_itself_and_is_tried_again(node, fault):
         cause = "it is stored, but cannot be moved aside" if fault == "rename" else "cannot be read"
         assert f"{node.folder / '1'}: {cause}: Input/output error" in str(node.taker.problem)
         assert [path.read_bytes() for path in node.taken()] == [B]
-        node.ledger.wait(2 * DAY)
+        node.ledger.wait(40 * DAY)
     fault = ""
     node.start()
     node.take()
@@ -205,6 +206,7 @@ def test_a_file_that_fails_costs_only_itself_and_is_tried_again(node, fault):
 
 
 def test_a_file_stays_in_its_folder_while_the_store_fails(node):
+    node.look()
     node.ledger.database.run("PRAGMA query_only = on")
     (node.folder / "file").write_bytes(A)
     node.take()
@@ -244,6 +246,38 @@ def test_after_the_store_is_lost_files_that_are_put_back_bill_only_what_had_not_
     node.take()
     assert ledger.records() == [A, B, A, C]
     assert not audit(ledger.ledger, ledger.now)["faults"]
+
+
+@pytest.mark.parametrize("has_receipts", [True, False])
+def test_after_a_restore_the_files_taken_since_are_read_again_if_that_is_safe(
+    node, tmp_path, monkeypatch, has_receipts
+):
+    def pass_days():
+        for seconds in (2 * DAY, 61, 61, 61):
+            ledger.wait(seconds)
+            node.look()
+
+    ledger, data = node.ledger, node.ledger.settings.data
+    monkeypatch.setattr("time.time", lambda: ledger.now)
+    node.deliver(A)
+    ledger.records()
+    pass_days()
+    invoke("backup", tmp_path / "backup", "--data", data)
+    node.deliver(B + C)
+    ledger.records()
+    pass_days()
+    node.deliver(D)
+    ledger.database.close()
+    for path in [*data.glob("ledger.sqlite*"), *([] if has_receipts else data.glob("receipts/*"))]:
+        path.unlink()
+    invoke("restore", tmp_path / "backup", "--data", data)
+    ledger.restart()
+    ledger.wait(2 * DAY)
+    for _ in range(2):
+        node.start()
+        node.take()
+    assert ledger.records() == [A, B, C] + [D] * has_receipts
+    assert ledger.total("repeats")[0] == 2 * has_receipts and len(node.taken()) == 3
 
 
 @pytest.mark.parametrize(

@@ -44,15 +44,34 @@ def test_a_file_that_comes_again_in_any_form_bills_nothing_twice(node):
     assert len(node.taken()) == 6
 
 
+def idle(node, seconds):
+    """Time passes, and the collector keeps looking."""
+    for part in (seconds - 183, 61, 61, 61):
+        node.ledger.wait(part)
+        node.look()
+    node.ledger.wait(0)
+
+
 def test_the_window_runs_from_when_a_record_was_last_seen(node):
     for _ in range(3):
         node.deliver(A)
-        node.ledger.wait(DAY - 1)
+        idle(node, DAY - 1)
     assert node.ledger.records() == [A]
-    node.ledger.wait(2)
+    idle(node, 300)
     assert not node.ledger.database.run("SELECT * FROM collected")
     node.deliver(A)
     assert node.ledger.records() == [A, A]
+
+
+def test_a_repeat_that_came_within_the_window_is_known_however_long_it_then_waits(node):
+    node.deliver(A)
+    idle(node, 3600)
+    (node.folder / "again").write_bytes(A + B)
+    node.ledger.wait(9 * DAY)
+    node.start()
+    idle(node, DAY)  # It does not settle, since `node.clock` stands still.
+    node.take()
+    assert node.ledger.records() == [A, B]
 
 
 def test_a_collector_may_die_at_any_step_and_stay_down_beyond_the_window(node):
@@ -79,7 +98,7 @@ def test_a_collector_may_die_at_any_step_and_stay_down_beyond_the_window(node):
             node.take()
             break
         except Stopped:
-            node.ledger.wait(3 * DAY)
+            node.ledger.wait(40 * DAY)
             node.start()
             node.take()
             assert not (node.folder / "file").exists()

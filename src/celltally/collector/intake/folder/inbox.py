@@ -111,6 +111,22 @@ class Inbox:
         self._move(path, self._recent / (prefix + name))
         self.waiting.pop(path, None)
 
+    def put_back(self, since: int) -> int:
+        """Return to the folder the files that were moved aside from then on. Returns how many."""
+        top, first, count = self._recent.parent, _stamp(since), 0
+        if not self._is_folder(top):
+            self._fs.names(self.folder)  # It raises if the folder itself is away.
+            return 0
+        for day in self._fs.names(top):
+            is_wanted = day == self._recent.name or day >= first[:10]
+            for name in (
+                self._fs.names(top / day) if is_wanted and self._is_folder(top / day) else []
+            ):
+                if (prefix := _PREFIX.match(name)) and prefix[1] >= first:
+                    self._move(top / day / name, self.folder / name)
+                    count += 1
+        return count
+
     def _walk(self) -> Iterator[tuple[Path, State]]:
         folders = [self.folder]
         while folders:
@@ -140,7 +156,8 @@ class Inbox:
                 self._move(path, self._recent.with_name(name[:10]) / name)
 
     def _move(self, path: Path, target: Path) -> None:
-        for folder in (target.parent.parent, target.parent):
+        for below in reversed(target.relative_to(self.folder).parents[:-1]):
+            folder = self.folder / below
             if not self._is_folder(folder):
                 with suppress(FileExistsError):  # Another collector may share the folder.
                     self._fs.make_folder(folder)

@@ -12,7 +12,7 @@ from typing import Any
 
 from msgspec import msgpack
 
-from celltally.collector.intake.folder import file_numbers, steps
+from celltally.collector.intake.folder import file_numbers, standing, steps
 from celltally.collector.intake.folder.file_numbers import Gap
 from celltally.collector.intake.folder.steps import FOLDER, Damaged, Entry, Numbered, Record, Step
 from celltally.collector.ledger import books, quarantine, waiting_records
@@ -58,7 +58,10 @@ class FolderIntake(Intake):
         return [bytes([outcome.code]) for outcome in outcomes]
 
     def tick(self, batch: Batch) -> bool:
-        return batch.prune("collected", self.settings.retention.duplicates)
+        if not batch.database.run("SELECT 1 FROM collected LIMIT 1"):
+            return False
+        delay = standing.delay(batch.database, self.settings, batch.now)
+        return batch.prune("collected", self.settings.retention.duplicates + delay)
 
     def replay(self, batch: Batch, item: Item) -> str:
         """The reader has passed these octets over, and a guess at them could bill a record twice."""

@@ -17,6 +17,7 @@ from msgspec import msgpack
 from celltally.collector.intake.folder.cutting import Cutter
 from celltally.collector.intake.folder.inbox import Files, Inbox, State
 from celltally.collector.intake.folder.intake import FolderIntake, Taken, first_files
+from celltally.collector.intake.folder.rounds import Rounds
 from celltally.collector.intake.folder.steps import Damaged, Entry, Record, Step, digest
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.ledger.seam import Outcome
@@ -84,11 +85,22 @@ class Taker:
         self._database = ledger.database
         self._name = name
         self._driver = driver
+        self._rounds = Rounds(ledger, name, self.inbox)
         self._failures: dict[Path, _Failure] = {}
 
     def take_settled(self, clock: float) -> None:
         """Look at the folder once, and take what has settled. `clock` must not jump."""
-        settled = self.inbox.look(clock, self._driver.now())
+        now = self._driver.now()
+        try:
+            if not self._rounds.make_up_for_recoveries(now):
+                cause = "files wait until all collectors have caught up after a recovery"
+                raise StorageError(_shown(self.inbox.folder), cause, "run `celltally audit`")
+            settled = self.inbox.look(clock, now)
+            if not self.inbox.unreadable:
+                self._rounds.note_look(now)
+        except (OSError, StorageError) as error:
+            self.problem = self._explained(error) if isinstance(error, OSError) else error
+            return
         self._failures = {p: f for p, f in self._failures.items() if p in self.inbox.waiting}
         for path, state in settled:
             self._driver.beat()
@@ -199,12 +211,14 @@ class Taker:
 
     def _note_problem(self) -> None:
         if self.inbox.unreadable:
-            error = self.inbox.unreadable[0]
-            place, cause = error.filename or self.inbox.folder, f"cannot be used: {error.strerror}"
-            remedy = f"check collect.{self._name}.folder, its permissions and its disk"
-            self.problem = StorageError(_shown(place), cause, remedy)
+            self.problem = self._explained(self.inbox.unreadable[0])
         else:
             self.problem = next((failure.error for failure in self._failures.values()), None)
+
+    def _explained(self, error: OSError) -> StorageError:
+        place, cause = error.filename or self.inbox.folder, f"cannot be used: {error.strerror}"
+        remedy = f"check collect.{self._name}.folder, its permissions and its disk"
+        return StorageError(_shown(place), cause, remedy)
 
 
 class _Steps:
