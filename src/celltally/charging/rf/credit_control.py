@@ -136,7 +136,7 @@ class Grant:
                 continue
             if control.has(avps.REQUESTED_SERVICE_UNIT):  # Or none is wanted (8.16).
                 names = self._quota(control, is_call) + names + validity
-            parts[avps.MULTIPLE_SERVICES_CREDIT_CONTROL(names, _SUCCESS)] = None
+            parts[avps.MULTIPLE_SERVICES_CREDIT_CONTROL.wrap(names + _SUCCESS)] = None
         return b"".join([*parts, *answers])
 
     def _validity_time(self, is_call: bool, time: int) -> bytes:
@@ -144,17 +144,17 @@ class Grant:
         seconds = self._validity
         if self._boundaries is not None and time and not is_call:
             seconds = min(seconds, self._boundaries.after(time) - time)
-        return avps.VALIDITY_TIME(seconds)
+        return avps.VALIDITY_TIME.wrap(seconds.to_bytes(4, "big"))
 
     def _quota(self, control: Avps, is_call: bool) -> bytes:
         """Time for a call and octets for data, with any other unit that the client counts in."""
         asked = Avps(control.get(avps.REQUESTED_SERVICE_UNIT) or b"")
         used = Avps(control.get(avps.USED_SERVICE_UNIT) or b"")
         units = avps.CC_SERVICE_SPECIFIC_UNITS
-        return avps.GRANTED_SERVICE_UNIT(
-            self._seconds if is_call or asked.has(avps.CC_TIME) else b"",
-            self._octets if not is_call or asked.has(avps.CC_TOTAL_OCTETS) else b"",
-            self._units if asked.has(units) or used.has(units) else b"",
+        return avps.GRANTED_SERVICE_UNIT.wrap(
+            (self._seconds if is_call or asked.has(avps.CC_TIME) else b"")
+            + (self._octets if not is_call or asked.has(avps.CC_TOTAL_OCTETS) else b"")
+            + (self._units if asked.has(units) or used.has(units) else b"")
         )
 
 

@@ -56,6 +56,9 @@ _CLOSING_CAUSES: Final = {
 
 _TAGS: Final = {field.name: field.tag for field in CHANGE_OF_SERVICE_CONDITION.fields}
 _NAMING: Final = [_TAGS[name] for name in ("ratingGroup", "serviceIdentifier", "qoSInformationNeg")]
+_ONE_CONDITION: Final = {
+    name: SERVICE_CONDITION_CHANGE.encode([name]) for name in SERVICE_CONDITION_CHANGE.names
+}
 _FIRST_USAGE: Final = CHANGE_OF_SERVICE_CONDITION.by_name["timeOfFirstUsage"]
 
 
@@ -180,7 +183,7 @@ class Usage:
         contents.pop(_TAGS["rATType"], None)  # After a change it is the new one.
         contents[_TAGS["datavolumeFBCUplink"]] = ber.integer(uplink)
         contents[_TAGS["datavolumeFBCDownlink"]] = ber.integer(report.octets - uplink)
-        contents[_TAGS["serviceConditionChange"]] = SERVICE_CONDITION_CHANGE.encode(_why(report))
+        contents[_TAGS["serviceConditionChange"]] = _conditions(_why(report))
         contents[_TAGS["timeOfLastUsage"]] = contents[_TAGS["timeOfReport"]] = time_stamp(
             self._time
         )
@@ -218,6 +221,10 @@ def _quotas_of(control: Avps) -> list[bytes]:
     group = b"%b/" % (control.get(avps.RATING_GROUP) or b"")[-8:]
     service = control.get(avps.SERVICE_IDENTIFIER)
     return [group] if service is None else [group + service[-8:], group]
+
+
+def _conditions(names: list[str]) -> bytes:
+    return _ONE_CONDITION[names[0]] if len(names) == 1 else SERVICE_CONDITION_CHANGE.encode(names)
 
 
 def _why(report: Report) -> list[str]:
