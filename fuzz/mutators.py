@@ -1,10 +1,14 @@
 """Mutations that keep the lengths right, and so reach what lies behind the framing."""
 
+import json
+import re
 from random import Random
 
 import atheris
 
 from celltally.errors import Malformed
+from celltally.records.json_binding import Member
+from celltally.records.tables.chf import CHF_RECORD
 from celltally.wire import ber, diameter
 
 _DICTIONARY = list(diameter.DICTIONARY.values())
@@ -63,7 +67,37 @@ def _elements(data: bytes, random: Random) -> bytes:
     return _rearranged(ber.split(data), random, inside, new)
 
 
+def _json(data: bytes, random: Random) -> bytes:
+    def changed(value):
+        if isinstance(value, dict) and value and random.random() < 0.9:
+            name = random.choice([*value])
+            if random.random() < 0.15:
+                return value | {random.choice(_JSON_NAMES): random.choice([value[name], *_ODD])}
+            return value | {name: changed(value[name])}
+        if isinstance(value, list) and value and random.random() < 0.9:
+            return [changed(value[0]), *value[random.randrange(2) :]]
+        if isinstance(value, str) and random.random() < 0.7:
+            return atheris.Mutate(value.encode(errors="replace"), _MOST).decode(errors="replace")
+        return random.choice(_ODD)
+
+    try:
+        return json.dumps(changed(json.loads(data))).encode()
+    except ValueError:
+        raise Malformed from None
+
+
+def _names_in(type) -> set[str]:
+    """Of the JSON members that a structure's rows are bound to, at any depth."""
+    fields = getattr(getattr(type, "item", type), "fields", [])
+    bound = [field for field in fields if isinstance(field, Member)]
+    return {n for f in bound for n in [*re.findall(r"\w+", f.source), *_names_in(f.type)]}
+
+
+_JSON_NAMES = sorted(_names_in(CHF_RECORD.structure))
+_ODD = [None, True, -1, 0, 255, 2**32, 2**64, -(2**31), 1.5, 1e308, "", "7", "NR", [], {}, [{}]]
 _AWARE = {
+    "nchf-body": _json,
+    "nchf-batch": _json,
     "ber-record": _elements,
     "cdr-file": _elements,
     "diameter-peer": _messages,

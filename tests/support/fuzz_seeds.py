@@ -7,9 +7,7 @@ import json
 import lzma
 from random import Random
 
-from celltally.collector.outputs.open_files import OpenFile
 from celltally.records import catalogue, values
-from celltally.records.record_type import Amount
 from celltally.settings import configuration
 from celltally.traffic.gateway import Traffic
 from celltally.wire import avps, cdr_file, diameter, gtpu, gtpv2, mbms, ranap, s1ap, sdf_rules, x2ap
@@ -17,7 +15,7 @@ from celltally.wire import gtpv2_values as ies
 from celltally.wire.pcap_writer import CaptureWriter, Sctp, Tcp, Udp
 from celltally.wire.release import OWN_RELEASE
 from celltally.wire.s1ap_container import Endpoint, Erab, Message
-from support import ga, generated, packets
+from support import chf, ga, generated, packets
 from support import requests as rf
 from support.cdr_files import tar, zipped
 from support.fuzz_targets import OID
@@ -33,9 +31,11 @@ def seeds():
     records = [generated.record(type, Random(1), share=0.3)[0] for type in types]
     encoded = [values.encode(record) for record in records]
     sessions, transfers, captures = _sessions(), _transfers(encoded[0]), _captures()
+    bodies = [json.dumps(body).encode() for _, body in chf.examples()]
+    of_5g = [chf.Charging().send(chf.STOP, body).records[0] for body in bodies]
     return {
-        "ber-record": encoded,
-        "cdr-file": [*_files([*Traffic(2, seed=1).records()]), *encoded, *captures[:2]],
+        "ber-record": encoded + of_5g,
+        "cdr-file": [*_files([*Traffic(2, seed=1).records()]), *encoded, *of_5g, *captures[:2]],
         "archive": _archives(encoded[0]),
         "asn1-schema": [
             SLOPPY.encode() + bytes.fromhex("00bf2811830100840101a709300780016481020001"),
@@ -44,6 +44,8 @@ def seeds():
         "json-lines": [json.dumps(record).encode() for record in records],
         "diameter-peer": [*sessions, rf.capabilities(), rf.base(280), rf.base(282)],
         "diameter-batch": sessions,
+        "nchf-body": bodies,
+        "nchf-batch": bodies[1::2],
         "gtp-prime-message": [*transfers, ga.message(1, 1), ga.message(4, 1, first=0x0E)],
         "gtp-prime-batch": [*transfers, b"".join(transfers)],
         "gtpv2-c": _signalling(),
@@ -57,10 +59,10 @@ def seeds():
 
 
 def _files(records):
-    lane = OpenFile("", OWN_RELEASE.edition, 1, 0)
-    for record in records:
-        lane.add(-1, record, Amount())
-    file = lane.encode(1, cdr_file.Closure.NORMAL, SGW)
+    body = b"".join(cdr_file.cdr_header(len(each), OWN_RELEASE, 7) + each for each in records)
+    marks = {"sequence": 1, "closure": cdr_file.Closure.NORMAL, "opened": 0, "appended": 0}
+    file = cdr_file.file_header([OWN_RELEASE], len(records), len(body), node_address=SGW, **marks)
+    file += body
     bare = b"".join(records)
     indefinite = b"\x30\x80" + bare + b"\0\0"
     packed = [gzip.compress(file, mtime=0), bare.hex(" ").encode()]

@@ -7,6 +7,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from celltally.charging.ga.transfer import Transfer, is_transfer, respond_at_once
+from celltally.charging.nchf import routes
+from celltally.charging.nchf.request import OUR_FAULT
 from celltally.charging.rf.credit_control import Grant
 from celltally.charging.rf.identity import Identity
 from celltally.charging.rf.peer import Peer
@@ -14,6 +16,8 @@ from celltally.charging.rf.request import Request
 from celltally.collector.core import Parcel
 from celltally.errors import CelltallyError, Malformed
 from celltally.records import catalogue, values
+from celltally.records.record_type import Amount
+from celltally.records.tables.chf import CHF_RECORD
 from celltally.settings import Settings, configuration
 from celltally.toolbox import schemas
 from celltally.toolbox.files import framing, writing
@@ -35,7 +39,7 @@ from celltally.wire import (
     sdf_rules,
     x2ap,
 )
-from support import ga, requests
+from support import chf, ga, requests
 from support.offline import Offline
 
 TARGETS = {}
@@ -160,6 +164,42 @@ def diameter_batch(data):
     records = [values.decode(record) for record in offline.published]
     assert sum(record.get("nodeID") == "pgw-99" for record in records) >= 2
     assert not [record["_unknown"] for record in records if "_unknown" in record]
+
+
+@target
+def nchf_body(data):
+    """As each kind of request, it is refused for a reason or makes sound records with its octets."""
+    for kind in (chf.START, chf.INTERIM, chf.STOP, chf.EVENT):
+        request = chf.read(data, kind)
+        if request.refusal:
+            assert request.refusal.code != OUR_FAULT, request.refusal.reason
+            return
+        charging, billed = chf.Charging("records.container_limit=2"), Amount(1)
+        charging.keep(charging.session.take(request, charging.limits, requests.T0))
+        if charging.session.is_open():
+            charging.keep(charging.session.abandon(requests.T0))
+        for record in charging.records:
+            CHF_RECORD.measure(record, billed)
+            shown = values.decode(record)
+            assert len(record) < 65_000 and "_unknown" not in shown, shown
+            assert values.encode(shown) == record
+        assert billed.numbers() == request.amount.numbers()
+
+
+@target
+def nchf_batch(data):
+    """A poisonous body, on any route, fails no other request in its batch."""
+    paths = [routes.path_of(kind, b"r") for kind in (chf.START, chf.INTERIM, chf.STOP)]
+    paths.append(routes.path_of(chf.INTERIM, b""))
+    innocent = json.dumps(chf.body(**chf.rated(chf.used(1, 2)))).encode()
+    batch = [routes.message(path, data) for path in paths]
+    batch.append(routes.message(routes.path_of(chf.STOP, b"innocent"), innocent))
+    with _ledger() as offline:
+        for _ in range(2):
+            statuses = [outcome.code for outcome in offline.take("nchf", batch).outcomes]
+            assert statuses[-1] == 204 and OUR_FAULT not in statuses
+    records = [values.decode(record) for record in offline.published]
+    assert sum(record.get("chargingSessionIdentifier") == "innocent" for record in records) == 1
 
 
 @target

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 from support import ga
 from support.checkers import CdrFile
+from support.whole_life import smf
 from support.witness import elements, volumes
 
 _NODE_ID, _LOCAL_SEQUENCE = 18, 20
@@ -49,6 +50,11 @@ class Billing:
             assert self._ids[record["_id"]] == record, "an id was used twice"
             return
         self._ids[record["_id"]] = record
+        if record["_type"] == "chargingFunctionRecord":
+            self._bill(smf.charges_in_values(record))
+            node = record["recordingNetworkFunctionID"].encode()
+            self._note_number(node, record["localRecordSequenceNumber"])
+            return
         containers = record.get("listOfTrafficVolumes", []) + record.get("listOfServiceData", [])
         self._bill([each[name] for each in containers for name in _UPLINKS if name in each])
         self._note_number(record.get("nodeID", "").encode(), record.get("localSequenceNumber"))
@@ -80,6 +86,10 @@ class Billing:
             assert numbers == list(range(1, len(numbers) + 1)), "a gap in the files' numbers"
 
     def _take_record(self, record):
+        if record.startswith(smf.RECORD):
+            self._bill(smf.charges_in_record(record))
+            self._note_number(*smf.numbering_of(record))
+            return
         [(_, content)] = elements(record)
         fields = dict(elements(content))
         self._bill([uplink for uplink, _ in volumes(fields)])

@@ -30,6 +30,7 @@ from celltally.settings import configuration
 from celltally.wire.cdr_file import Closure
 from celltally.wire.gtp_prime import Command
 from support.requests import T0
+from support.whole_life import smf
 from support.whole_life.billing import Billing
 from support.whole_life.machine import Disk, Machine, MemoryStore, MigrationTarget, in_format_1
 from support.whole_life.network import Network, charges_in
@@ -103,7 +104,8 @@ class Life:
     def traffic(self):
         network = self._network
         for _ in range(self._chance.randint(0, 3)):
-            network.use(self._now)
+            is_5g = not self._is_first_release and self._chance.random() < 0.35
+            (network.smf if is_5g else network).use(self._now)
         self._chance.choice([network.transfer, network.resolve, lambda: None])()
         self._send()
 
@@ -234,7 +236,7 @@ class Life:
         self._settle_ga(forget=False)
         self._collect(share=1)
         self.counts["charges lost, as allowed"] += len(self._owed - owed - self._billing.billed)
-        for request in self._network.requests:
+        for request in self._network.requests + self._network.smf.requests:
             if len(charges := charges_in(request)) > 1:  # If a part has left, the rest is lost.
                 self._network.sent -= charges
         self._store, self._owed = store, owed & self._owed
@@ -280,18 +282,30 @@ class Life:
                 self._network.old_packets.clear()  # It has said that it would not know them.
 
     def _send(self):
-        network, collector = self._network, self._collector
+        network = self._network
         for interface, burst, hear in (
             ("rf", network.burst(network.requests, network.old_requests), network.hear_answer),
             ("ga", network.burst(network.packets, network.old_packets), network.hear_response),
         ):
-            if burst:
-                parcel = collector.read(Parcel(interface, "192.0.2.9", burst), self._now)
-                failure = collector.store([parcel], self._now)
-                if failure and not isinstance(failure, StorageError):
-                    raise failure
-                for pair in [] if self._machine.death else zip(burst, parcel.answers, strict=True):
-                    self._owed |= hear(*pair) - network.billed_elsewhere
+            for request, _, answer in self._exchange(interface, burst):
+                self._owed |= hear(request, answer) - network.billed_elsewhere
+        burst = network.burst(network.smf.requests, network.smf.old_requests)
+        network.smf.note_sent(burst)
+        for request, outcome, answer in self._exchange("nchf", burst):
+            self._owed |= (charges := network.smf.hear(request, outcome.code, answer))
+            self.counts["charges acknowledged on Nchf"] += len(charges)
+
+    def _exchange(self, interface, burst):
+        """Each message with its outcome and its answer, unless the machine died."""
+        if not burst:
+            return []
+        parcel = self._collector.read(Parcel(interface, "192.0.2.9", burst), self._now)
+        failure = self._collector.store([parcel], self._now)
+        if failure and not isinstance(failure, StorageError):
+            raise failure
+        if self._machine.death:
+            return []
+        return zip(burst, parcel.outcomes, parcel.answers, strict=True)
 
     def _settle_ga(self, forget=True):
         """A Ga sender resends only within `retention.duplicates`."""
@@ -343,7 +357,7 @@ class Life:
         self._choices.append("gy.enabled=on")
         self._disk.lose_power()
         self._start()
-        while self._network.requests or self._network.packets:
+        while self._network.requests or self._network.packets or self._network.smf.requests:
             self._send()
         self.release()
         self.replay()
@@ -378,6 +392,8 @@ def _settings(*assignments):
 def _charges_of(item):
     if not item.origin:
         return charges_in(item.raw)
+    if item.raw.startswith(smf.RECORD):
+        return set(smf.charges_in_record(item.raw))
     [(_, content)] = elements(item.raw)
     return {uplink for uplink, _ in volumes(dict(elements(content)))}
 

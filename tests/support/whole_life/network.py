@@ -23,6 +23,7 @@ from support.requests import (
     time,
     traffic,
 )  # fmt: skip
+from support.whole_life.smf import Smf, charges_in_request
 
 FIRST_CHARGE = 0x41000000
 
@@ -35,7 +36,7 @@ _SETTLED = (2001,)
 
 def charges_in(octets):
     """In a request, a packet or an SGW-CDR."""
-    return {int.from_bytes(found) for found in _CHARGE.findall(octets)}
+    return {int.from_bytes(found) for found in _CHARGE.findall(octets)} | charges_in_request(octets)
 
 
 @cache
@@ -61,6 +62,7 @@ class Network:
         self.held = {}  # The charges of each diverted packet, by its number.
         self.billed_elsewhere = set()  # The charges of those that are to be cancelled.
         self.sent = set()
+        self.smf = Smf(chance, self._charge)
         self._chance = chance
         self._charges, self._names, self._numbers = count(FIRST_CHARGE), count(), count(65_520)
         self._sessions = {}  # The last record number of each that is open.
