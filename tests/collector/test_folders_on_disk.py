@@ -219,7 +219,7 @@ def test_a_file_stays_in_its_folder_while_the_store_fails(node):
 def test_a_store_that_goes_back_in_the_middle_of_a_file_gets_all_of_it_again(node, monkeypatch):
     def go_back():
         if node.steps == 2:
-            for table in ("waiting", "collected", "collecting", "tallies"):
+            for table in ("waiting", "collected", "collecting", "tallies", "postings"):
                 node.ledger.database.run(f"DELETE FROM {table}")
 
     monkeypatch.setattr(taking, "STEP_ENTRIES", 2)

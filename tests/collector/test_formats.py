@@ -31,8 +31,8 @@ LEDGER_TABLES = {
     1: "366983b7c00a",
     2: "4a55b5db07b1",
     3: "9bfe5911fe9c",
-    4: "70fba2c16f7e",
-    5: "71d367ed4802",
+    4: "75606bde06f0",
+    5: "fc318c0ca1d3",
 }
 SESSION_ATTRIBUTES = {2: "310c5472d5fc", 3: "e14909097960"}
 FIRST_LEDGER_WITH_SESSION_FORM = {1: 1, 2: 2, 3: 3}

@@ -67,12 +67,16 @@ class Cluster:
         """As a power cut would: no process of it gets to say goodbye."""
         if self._process.poll() is None:
             self._process.send_signal(signal.SIGSTOP)
-            pid = self._process.pid
-            for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            for child in self.processes()[1:]:
                 with suppress(ProcessLookupError):
-                    os.kill(int(child), signal.SIGKILL)
+                    os.kill(child, signal.SIGKILL)
             self._process.kill()
             self._process.wait()
+
+    def processes(self):
+        """The ids of the postmaster and its children."""
+        pid = self._process.pid
+        return [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
 
     def url(self, database="postgres", *others):
         hosts = ",".join(f"127.0.0.1:{cluster.port}" for cluster in (self, *others))

@@ -188,13 +188,10 @@ def under_trouble(serve, url, trouble):
     files = sorted((f for c in collectors for f in files_in(c.out)), key=lambda file: file.sequence)
     assert [file.sequence for file in files] == list(range(1, len(files) + 1))
     records = [pycrate(record) for file in files for record in file.records]
-    numbers = {(record["nodeID"], record["localSequenceNumber"]) for record in records}
+    for node in {record["nodeID"] for record in records}:
+        numbers = [record["localSequenceNumber"] for record in records if record["nodeID"] == node]
+        assert numbers == list(range(1, len(numbers) + 1))
     billed = [volume for record in records for volume in volumes(record)]
-    assert (
-        len(numbers)
-        == len(records)
-        == sum(max(n for node, n in numbers if node == name) for name in dict(numbers))
-    )
     assert tuple(map(sum, zip(*billed, strict=True))) == (
         sum(t.uplink for t in loads),
         sum(t.downlink for t in loads),

@@ -72,6 +72,10 @@ def test_what_the_standby_may_lack_is_neither_acknowledged_nor_a_repeat(cluster,
             for (pid,) in waiting_for_the_standby(cluster):
                 cluster.run(f"SELECT pg_cancel_backend({pid})")
 
+    def read_beside_others():
+        with ledger.database.beside_others([b"gw.example"]):
+            pass
+
     def is_in_doubt(work):
         try:
             work()
@@ -82,6 +86,7 @@ def test_what_the_standby_may_lack_is_neither_acknowledged_nor_a_repeat(cluster,
     try:
         with without_its_standby(cluster):
             eventually(lambda: is_in_doubt(lambda: ledger.wait(0)))  # Though it only reads.
+            assert is_in_doubt(read_beside_others)
             for packet in [ga.transfer(1, ga.record(1))] * 2 + [ga.probe(1)]:
                 assert is_in_doubt(lambda packet=packet: ledger.ga(packet))
     finally:
@@ -122,7 +127,13 @@ def test_behind_pgbouncer_in_transaction_mode(cluster, tmp_path):
                 other.execute("SELECT 1")
         ledger = Offline(tmp_path, f"store={url}")
         assert [ledger.rf(sgw(INTERIM, n, traffic(1, 0))) for n in range(20)] == [[2001]] * 20
-        assert ledger.total("accepted") == (20, 20, 0)
+        other = Offline(tmp_path / "other", f"store={url}")  # From here on they take fine locks.
+        for n in range(20, 30):
+            for each in (other, ledger):
+                each.now += 1
+                assert each.rf(sgw(INTERIM, n, traffic(1, 0))) == [2001]
+        other.database.close()
+        assert ledger.total("accepted") == (30, 30, 0)
         assert ledger.database.run("SHOW lock_timeout") == [("0",)]  # Others get the session clean.
         ledger.database.close()
 

@@ -31,6 +31,27 @@ def test_limits_close_files_and_flush_takes_the_rest(offline, limit, closure):
     assert ledger.publish(Closure.MANUAL) == []
 
 
+def test_a_backlog_is_published_in_short_steps(offline):
+    ledger, records = offline("files.record_limit=3"), [record(n) for n in range(100)]
+    ledger.ga(transfer(1, *records))
+    counts = []
+    while ledger.collector.publish_some(ledger.now):
+        counts.append(len(outline(ledger)))
+    assert counts[:2] == [16, 32] and records_in(ledger.out) == records[:99]
+    assert not ledger.collector.publish_some(ledger.now, Closure.NORMAL)
+    assert records_in(ledger.out) == records
+
+
+def test_a_busy_stream_does_not_keep_the_file_of_a_quiet_one_open(offline):
+    ledger = offline("files.record_limit=2", "files.streams.monitoring=quiet")
+    ledger.rf(acr(EVENT, 0, configuration()))
+    ledger.wait(300)
+    for n in range(3):
+        ledger.ga(transfer(n, *(record(n) for n in range(40))))
+        ledger.collector.publish_some(ledger.now)
+    assert len(list((ledger.out / "quiet").iterdir())) == 1
+
+
 def test_age_closes_a_file(ledger):
     ledger.ga(transfer(1, *RECORDS))
     ledger.wait(299)

@@ -66,6 +66,15 @@ def test_audit_names_gaps_old_sessions_and_held_packets(offline):
     assert findings(ledger)[0] == ["sequence-gap"]
 
 
+def test_the_books_read_the_same_before_and_after_their_postings_are_folded(ledger):
+    for n in range(3):
+        ledger.rf(sgw(INTERIM, n, traffic(2**64 - 1, 1)), sgw(INTERIM, n, traffic(2**64 - 1, 1)))
+    before = [ledger.total(outcome) for outcome in ("accepted", "repeats")]
+    ledger.wait(0)
+    assert not ledger.database.run("SELECT 1 FROM postings")
+    assert before == [ledger.total("accepted")] * 2 == [(3, 3 * (2**64 - 1), 3)] * 2
+
+
 def test_audit_does_not_take_the_counters_word(ledger):
     ledger.rf(sgw(STOP, 0, traffic(1, 2)))
     [row] = ledger.database.run("SELECT * FROM waiting")

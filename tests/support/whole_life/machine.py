@@ -9,7 +9,7 @@ from operator import attrgetter
 from msgspec import msgpack
 
 from celltally.collector.formats import LEDGER
-from celltally.collector.ledger import waiting_records
+from celltally.collector.ledger import books, waiting_records
 from celltally.errors import StorageError
 from support.forgetful import ForgetfulDisk
 
@@ -121,6 +121,8 @@ def in_format_1(store):
     """An image of the store as the first release would have kept it."""
     old = MemoryStore(None)
     _FORMAT_1.upgrade(old)
+    while books.fold(store):
+        pass
     for table in [*old.tables(), "sqlite_sequence"]:
         columns = ", ".join(
             name for (name,) in old.run(f"SELECT name FROM pragma_table_info('{table}')")

@@ -11,6 +11,7 @@ from celltally.storage.format import Format
 OWNERS = {
     "meta": "ledger.meta",
     "tallies": "ledger.books",
+    "postings": "ledger.books",
     "warnings": "ledger.books",
     "quarantine": "ledger.quarantine",
     "local_sequences": "ledger.batch",

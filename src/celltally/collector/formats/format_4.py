@@ -1,11 +1,12 @@
-"""Format 4: a row of `waiting` is a bundle of records, where it was one record."""
+"""Format 4: a row of `waiting` is a bundle of records, and changes to the books are appended."""
 
 from msgspec import msgpack
 
 from celltally.storage.database import Database, scan
 from celltally.storage.format import take
 
-_NEW_TABLE = """
+_NEW_TABLES = """
+CREATE TABLE postings (id INTEGER PRIMARY KEY, content BLOB NOT NULL);
 ALTER TABLE waiting RENAME TO unbundled;
 CREATE TABLE waiting (
     id INTEGER PRIMARY KEY AUTOINCREMENT, time INTEGER, stream TEXT, edition INTEGER,
@@ -17,6 +18,7 @@ _ON_SQLITE = "UPDATE sqlite_sequence SET name = 'waiting' WHERE name = 'unbundle
 # Each row takes enough ids for a full bundle. What is soon deleted is not worth compressing.
 _ON_POSTGRESQL = """
 ALTER TABLE waiting ALTER id SET INCREMENT BY 64, ALTER content SET STORAGE EXTERNAL;
+ALTER TABLE postings ALTER content SET STORAGE EXTERNAL;
 ALTER TABLE departures ALTER content SET STORAGE EXTERNAL;
 SELECT setval(
     pg_get_serial_sequence('waiting', 'id'), nextval(pg_get_serial_sequence('unbundled', 'id'))
@@ -29,7 +31,7 @@ _OLD_COLUMNS = (
 
 
 def upgrade(database: Database) -> None:
-    take(_NEW_TABLE, database)
+    take(_NEW_TABLES, database)
     take(_ON_POSTGRESQL if database.collector_id else _ON_SQLITE, database)
     for row in scan(database, "unbundled", _OLD_COLUMNS, 0):
         bundle = *row[:4], 1, row[4], msgpack.encode([row[5:]])

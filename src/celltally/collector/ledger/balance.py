@@ -65,10 +65,9 @@ def balances(
         found[AccountName(interface, node, record_type)][outcome].add(amount)
 
     with database.snapshot():
-        sql = "SELECT interface, node, record_type, outcome, amount FROM tallies"
-        for interface, node, record_type, outcome, amount in database.run(sql):
+        for _, interface, node, record_type, outcome, amount in books.tallies(database):
             if outcome not in (books.QUARANTINED, books.HELD):  # These are counted afresh.
-                add(interface, node, record_type, outcome, books.load_amount(amount))
+                add(interface, node, record_type, outcome, amount)
         for item in quarantine.kept(database):
             add(item.interface, item.node, item.record_type, books.QUARANTINED, item.amount)
         for interface, intake in ledger.intakes.items():
@@ -90,18 +89,17 @@ def balances(
 def sent(database: Database) -> dict[str, Amount]:
     """All that was handed to a feed or put into a Ga packet, by record type."""
     found: dict[str, Amount] = defaultdict(Amount)
-    sql = "SELECT record_type, amount FROM tallies WHERE outcome = ?"
-    for record_type, amount in database.run(sql, books.SENT):
-        found[record_type].add(books.load_amount(amount))
+    for *_, record_type, outcome, amount in books.tallies(database):
+        if outcome == books.SENT:
+            found[record_type].add(amount)
     return found
 
 
 def daily(database: Database) -> dict[tuple[int, AccountName], Balance]:
     """By the day of receipt. A record may be filed days later, so only the first equation holds."""
     found: dict[tuple[int, AccountName], Balance] = defaultdict(Balance)
-    sql = "SELECT day, interface, node, record_type, outcome, amount FROM tallies"
-    for day, *name, outcome, amount in database.run(sql):
-        found[day, AccountName(*name)][outcome] = books.load_amount(amount)
+    for day, *name, outcome, amount in books.tallies(database):
+        found[day, AccountName(*name)][outcome].add(amount)
     for time, booked in in_packets.unanswered(database):
         account = found[time // books.DAY, AccountName(*booked[:3])]
         account[books.FILED].add(books.load_amount(booked.amount), -1)

@@ -164,13 +164,13 @@ class Batch:
             part.save()
         if self.given_up:  # Departures are numbered across the ledger.
             self.require_alone()
-        self.lock([], self.books.nodes())
+        self.lock([], self.books.warned_of())
         self._seal_drafts()
         waiting_records.add(self.database, self._waiting)
         quarantine.add(self.database, list(self.kept.values()))
         if self.given_up:
             departures.add(self.database, Departure(self.now, given_up=self.given_up))
-        return self.books.save(self.now)
+        return self.books.append(self.now)
 
     def _seal_drafts(self) -> None:
         """Number each recording node's records, with no gap, whatever their type or stream."""

@@ -83,7 +83,7 @@ def mark_ready(database: Database, staged: list[Staged], now: int) -> None:
             departure = Departure(now, amounts=booked, file=file, span=one.span)
             _list(database, file, departure, one.links)
             departures.add(database, departure, one.departed)
-        changes.save(now)
+        changes.save()
 
 
 def add(database: Database, file: File, departure: Departure) -> None:

@@ -176,7 +176,7 @@ def hand_over(
     for interface, node, name, amount in amounts:
         for outcome in (books.FILED, books.SENT):
             changes.account(now, interface, node, name).post(outcome, books.load_amount(amount))
-    changes.save(now)
+    changes.save()
     departures.add(database, Departure(now, [whole.departed() for whole in wholes], amounts, to=to))
     if packet is not None:
         in_packets.add(database, wholes[-1].id, now, packet, amounts)
@@ -208,7 +208,7 @@ def quarantine_all(
             kind, reason, whole.record, msgpack.encode(whole._replace(record=b"")),
         )  # fmt: skip
         quarantine.add(database, [item])
-    changes.save(now)
+    changes.save()
 
 
 def from_quarantine(item: Item) -> Whole:
