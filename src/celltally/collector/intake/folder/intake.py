@@ -60,7 +60,7 @@ class FolderIntake(Intake):
     def tick(self, batch: Batch) -> bool:
         if not batch.database.run("SELECT 1 FROM collected LIMIT 1"):
             return False
-        delay = standing.delay(batch.database, self.settings, batch.now)
+        delay = standing.delay_pruning(batch.database, self.settings, batch.now)
         return batch.prune("collected", self.settings.retention.duplicates + delay)
 
     def replay(self, batch: Batch, item: Item) -> str:

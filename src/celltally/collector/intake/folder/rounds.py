@@ -37,18 +37,18 @@ class Rounds:
             return True
         new = recoveries.all_of(database)[known.recoveries if known else 0 :]
         is_exact = not any(each.is_incomplete or each.without_receipt for each in new)
-        if known and is_exact and now - (known.needs_keys_of or known.stored_until) < LONGEST_DELAY:
+        if known and is_exact and not known.unsafe_rounds and known.lag(now) < LONGEST_DELAY:
             files = counted(self._inbox.put_back(known.stored_until), "file")
             since = rfc3339(known.stored_until)
             log.warning("collect %s: reading again %s taken since %s", self._name, files, since)
-            standing.put(
-                database, self._name, Standing(known.stored_until, count, known.needs_keys_of)
-            )
+            known.recoveries = count
         else:
             if new:
                 why = "the ledger cannot tell which it has billed"
                 log.warning("collect %s: no file in %s is read again: %s", self._name, TAKEN, why)
-            standing.put(database, self._name, Standing(now, count))
+            known = Standing(now, count, unsafe_rounds=0 if is_exact else standing.UNSAFE_ROUNDS)
+        with database.transaction():
+            standing.put(database, self._name, known)
         self._began = None
         return True
 
@@ -59,7 +59,12 @@ class Rounds:
             shortest = min(_SHORTEST_ROUND, self._ledger.settings.retention.duplicates // 4)
             if self._left or 0 <= now - self._began <= shortest:
                 return
-            if known := standing.get(self._database, self._name):
-                after = Standing(self._began, known.recoveries, known.stored_until)
-                standing.put(self._database, self._name, after)
+            self._end_round(self._began)
         self._began, self._left = now, set(self._inbox.waiting)
+
+    def _end_round(self, began: int) -> None:
+        with self._database.transaction():
+            if known := standing.get(self._database, self._name):
+                known.needs_keys_of, known.stored_until = known.stored_until, began
+                known.unsafe_rounds = max(known.unsafe_rounds - 1, 0)
+                standing.put(self._database, self._name, known)
