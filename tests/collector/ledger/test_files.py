@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from celltally.collector.daemon import lifecycle
 from celltally.collector.outputs.publisher import Publisher
 from celltally.errors import StorageError
 from celltally.storage.filesystem import FileSystem
@@ -40,6 +41,13 @@ def test_a_backlog_is_published_in_short_steps(offline):
     assert counts[:2] == [16, 32] and records_in(ledger.out) == records[:99]
     assert not ledger.collector.publish_some(ledger.now, Closure.NORMAL)
     assert records_in(ledger.out) == records
+
+
+def test_a_stop_that_runs_out_of_time_says_what_it_leaves(offline, caplog):
+    ledger, records = offline("files.record_limit=1"), [record(n) for n in range(20)]
+    ledger.ga(transfer(1, *records))
+    lifecycle._publish_until(ledger.collector, deadline=0)
+    assert "4 records left in the store" in caplog.text and ledger.records() == records
 
 
 def test_a_busy_stream_does_not_keep_the_file_of_a_quiet_one_open(offline):
