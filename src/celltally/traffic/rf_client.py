@@ -13,6 +13,9 @@ from time import perf_counter, sleep
 from typing import Final
 from zlib import crc32
 
+from librt.strings import BytesWriter, read_u32_be
+from mypy_extensions import i64, u8
+
 from celltally.charging.rf.identity import DO_NOT_WANT_TO_TALK, REBOOTING, Identity
 from celltally.charging.rf.peer import ClientPeer
 from celltally.errors import Refusal
@@ -28,6 +31,7 @@ REALM: Final = "localdomain"
 
 _SETTLING: Final = 0.1  # Seconds. Erlang/OTP can drop requests that follow its CEA at once.
 _BURST: Final = 64  # Requests in one write, so that the peer has work while more are made.
+_HOP_BY_HOP: Final = 12  # Where it stands in a header.
 _CREDIT_CONTROL: Final = avps.AUTH_APPLICATION_ID(diameter.CREDIT_CONTROL_APPLICATION)
 
 
@@ -84,7 +88,7 @@ class _Link:
         self.peer = ClientPeer(
             identity, offer, count(-1, -1), open_by=never, watchdog=never, patience=never
         )
-        self.unsent: list[bytes] = []
+        self.unsent = BytesWriter()
         self.leave_answered = False
 
     def fileno(self) -> int:
@@ -93,16 +97,17 @@ class _Link:
     def queue_base_messages(self) -> None:
         peer = self.peer
         if peer.output or peer.last_words:
-            self.unsent.append(bytes(peer.output) + peer.last_words)
+            self.unsent.write(peer.output + peer.last_words)
             peer.output.clear()
             peer.last_words = b""
 
     def write(self) -> None:
-        if self.unsent:
-            data = b"".join(self.unsent)
+        if len(self.unsent) > 0:
+            data = self.unsent.getvalue()
             with suppress(BlockingIOError):
                 data = data[self.socket.send(data) :]
-            self.unsent = [data] if data else []
+            self.unsent.truncate(0)
+            self.unsent.write(data)
 
 
 class _Client:
@@ -180,11 +185,12 @@ class _Client:
             self._queue(hop_by_hop, request)
         self._await_answers()
 
-    def _queue(self, hop_by_hop: int, request: bytes) -> None:
+    def _queue(self, hop_by_hop: i64, request: bytes) -> None:
         unsent = self._link_for(request).unsent
-        unsent.append(request[:12])
-        unsent.append(hop_by_hop.to_bytes(4, "big"))
-        unsent.append(request[16:])
+        at: i64 = len(unsent) + _HOP_BY_HOP
+        unsent.write(request)
+        for octet in range(i64(4)):
+            unsent[at + octet] = u8(hop_by_hop >> 24 - 8 * octet & 0xFF)
 
     def _await_answers(self) -> None:
         while self._unanswered:
@@ -252,7 +258,7 @@ class _Client:
         """Write what can be written, and take what comes within `wait` seconds."""
         for link in self._links:
             link.write()
-        blocked = [link for link in self._links if link.unsent]
+        blocked = [link for link in self._links if len(link.unsent) > 0]
         began = perf_counter()
         readable = select.select(self._links, blocked, [], min(wait, self._timeout / 10))[0]
         self._waited += perf_counter() - began
@@ -268,9 +274,11 @@ class _Client:
         now = perf_counter()
         for raw in link.peer.receive(data, now):
             answer = Message(raw)
-            hop_by_hop = ber.unsigned(raw, 12, 16)
-            if hop_by_hop in self._unanswered:
-                self._outcome.add(result_of(answer), now - self._unanswered.pop(hop_by_hop)[0])
+            hop_by_hop = int(read_u32_be(raw, _HOP_BY_HOP))
+            sent = self._unanswered.get(hop_by_hop)
+            if sent is not None:
+                del self._unanswered[hop_by_hop]
+                self._outcome.add(result_of(answer), now - sent[0])
                 self._outages.end()
                 self._waited = 0.0
             elif answer.command == diameter.DISCONNECT_PEER:
