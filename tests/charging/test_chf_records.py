@@ -5,7 +5,7 @@ import json
 import pytest
 
 from celltally.charging.nchf.request import KEPT, MAX_DEPTH
-from celltally.records import values
+from celltally.records import field_map, values
 from celltally.records.record_type import Amount
 from celltally.records.tables.chf import CHF_RECORD
 from support import chf
@@ -128,6 +128,18 @@ def test_usage_stays_with_the_network_that_it_was_used_in_even_if_it_comes_late(
     charging.send(STOP, body(90, 3, **rated(used(90, 0))))
     networks = [record[PDU]["servingCNPLMNID"] for record in charging.values()]
     assert networks == ["001-01", "001-01", "310-410"] and uplinks(charging) == [[60], [30], [90]]
+
+
+def test_usage_at_home_does_not_take_the_network_that_its_last_request_moves_to():
+    def located(network, **session):
+        return {PDU: pdu_session(**session)[PDU] | {"userLocationinfo": chf.place(network)}}
+
+    abroad = located(ABROAD, servingCNPlmnId=ABROAD)
+    charging = Charging().send(START, body(**located(HOME)))
+    charging.send(INTERIM, body(1, 1, **abroad, **rated(used(1, 0)), **triggers("PLMN_CHANGE")))
+    charging.send(STOP, body(2, 2, **rated(used(2, 0))))
+    network = field_map.of_table(CHF_RECORD.name).serving_plmn
+    assert [network.get(record) for record in charging.values()] == ["001-01", "310-410"]
 
 
 def test_another_subscriber_under_the_same_reference_gets_another_record():

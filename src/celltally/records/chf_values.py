@@ -15,6 +15,7 @@ from celltally.records.types import GRAPHIC, from_hex
 from celltally.wire import ber
 
 _MAX_IDENTITY_SIZE: Final = 1024
+_MAX_DOMAIN_SIZE: Final = 255
 _ZONE: Final = re.compile(r"([+-])([01][0-9]):(00|15|30|45)(?:\+([012]))?")
 
 # SubscriptionIDType, by the prefix of a SUPI (TS 29.571 5.3.2).
@@ -143,7 +144,7 @@ def _msisdn(gpsi: str) -> bytes | None:
 
 
 def _domain_name(name: str) -> bytes:
-    return ber.tlv(b"\x81", GRAPHIC.from_avp(name.encode()))
+    return ber.tlv(b"\x81", GRAPHIC.from_avp(name.encode()[:_MAX_DOMAIN_SIZE]))
 
 
 def _dnn(name: str) -> bytes:

@@ -393,6 +393,7 @@ class Session:
         if record_type is chf.RECORD:
             has_gap = final and self.started and self.taken < self.highest
             chf.note_losses(contents, not self.started, has_gap, final and charge is None)
+            chf.keep_old_network(contents, cause)
             draft.warnings += chf.wants(contents)
         if payers.is_missing(record_type.structure, contents):
             draft.warnings.append(payers.NO_PAYER)
