@@ -25,6 +25,10 @@ groups:
         expr: celltally_undelivered_files > 5
         for: 30m
         labels: {severity: ticket}
+      - alert: FilesMissing
+        expr: celltally_missing_files > 0
+        for: 1h
+        labels: {severity: ticket}
       - alert: Quarantined
         expr: celltally_quarantined > 0
         for: 15m

@@ -87,10 +87,24 @@ def test_unfinished_uploads_links_and_pipes_are_left_alone(node, tmp_path, caplo
     assert node.steps == 0 and not node.taker.problem and not caplog.messages
     node.look(after=3600)
     node.look(after=3600)
-    assert len(caplog.messages) == 5 and "a.TMP is not collected" in caplog.messages[0]
+    assert len(caplog.messages) == 5 and "a.TMP is not collected" in caplog.text
     (node.folder / "a.part").rename(node.folder / "a")
     node.take()
     assert node.ledger.records() == [A]
+
+
+def test_a_file_that_never_settles_is_named_once(node, caplog):
+    for size in range(1, 6):
+        (node.folder / "file").write_bytes(A * size)
+        node.look(after=1800)
+    assert caplog.messages == [f"{node.folder / 'file'} is not collected: it keeps changing"]
+
+
+@pytest.mark.parametrize("framing", ["32.297", "bare"])
+def test_an_upload_that_broke_off_and_began_again_in_one_file_counts_once(node, framing):
+    content = FRAMINGS[framing](records := encoded(4))
+    node.deliver(content[:-60] + content)
+    assert node.ledger.records() == records and len(items(node)) == 1
 
 
 def test_any_name_will_do_and_files_are_taken_in_the_order_of_their_numbers(node):

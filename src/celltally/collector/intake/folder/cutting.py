@@ -59,6 +59,8 @@ class Cutter:
         self._has_number = False
         self._stretch = bytearray()
         self._stretch_place = ""
+        self._stretch_end = 0
+        self._after_damage: deque[tuple[int, bytes]] = deque(maxlen=2)  # Offset, and what led up.
         self._damage = 0  # Octets, as they count against the limit.
 
     def cut(self, read: Read) -> None:
@@ -83,6 +85,7 @@ class Cutter:
     def _cut_member(self, scan: Scan) -> None:
         """Each record is held back until the next is seen, since two tell where a file begins."""
         self._ends.clear()
+        self._after_damage.clear()
         self._has_number = False
         held: list[_Seen] = []
         for batch in scan.batches():
@@ -123,9 +126,17 @@ class Cutter:
         while self._ends and self._ends[0] <= found.offset:
             self._ends.popleft()
             begins = True
-        if begins or found.header or seen.digest not in self._occurrences.counts:
+        if begins or seen.digest not in self._occurrences.counts:
             return begins
-        return following != seen.digest and self._is_known(_opening_key(seen.digest, following))
+        is_telling = following != seen.digest
+        for offset, stretch in self._after_damage:  # An upload broke off, and began again.
+            if offset == found.offset:
+                if found.header:
+                    return found.header.octets in stretch
+                if is_telling and self._opening == [seen.digest, following]:
+                    return True
+        key = _opening_key(seen.digest, following)
+        return is_telling and not found.header and self._is_known(key)
 
     def _end_original(self) -> None:
         """A damaged file may come again whole, and must then be read as one."""
@@ -148,11 +159,13 @@ class Cutter:
         if not self._stretch:
             self._stretch_place = f"{name}, offset {offset}"
         self._stretch += octets
+        self._stretch_end = offset + len(octets)
 
     def _report(self, error: DataError) -> None:
         """The scanner names the cause once it has passed the stretch."""
         reason = f"{error.place}: {error.cause}"
         if self._stretch:
+            self._after_damage.append((self._stretch_end, bytes(self._stretch)))
             self._keep_stretch(reason)
             return
         key = digest("fault", self._content_digest, reason.removeprefix(self._name).encode())

@@ -73,24 +73,24 @@ class Inbox:
         self._settle = settle
         self._fs = fs
         self._recent = folder / TAKEN / "recent"
-        self._passed_over: dict[Path, tuple[State, float]] = {}
+        self._first_seen: dict[Path, float] = {}
         self._told: set[Path] = set()
 
     def look(self, clock: float, now: int) -> list[tuple[Path, State]]:
         """The files that have settled, in the order of their numbers."""
         self.unreadable = []
-        waiting, passed_over = {}, {}
-        for path, state in self._walk():
-            if stat.S_ISREG(state.mode) and not _UNFINISHED.fullmatch(path.name):
-                waiting[path] = state
-            else:
-                passed_over[path] = state
+        found = dict(self._walk())
+        waiting = {
+            path: state
+            for path, state in found.items()
+            if stat.S_ISREG(state.mode) and not _UNFINISHED.fullmatch(path.name)
+        }
         try:
             waiting.update(self._changed_since_taken(now))
         except OSError as error:
             self.unreadable.append(error)
         self.waiting = _with_times(waiting, self.waiting, clock)
-        self._passed_over = _with_times(passed_over, self._passed_over, clock)
+        self._first_seen = {path: self._first_seen.get(path, clock) for path in found}
         self._tell_of_forgotten(clock)
         settled = [
             (path, state)
@@ -110,6 +110,7 @@ class Inbox:
         prefix = f"{_stamp(now)}-{stored.fingerprint()}{secrets.token_hex(3)}-"
         self._move(path, self._recent / (prefix + name))
         self.waiting.pop(path, None)
+        self._first_seen.pop(path, None)
 
     def put_back(self, since: int) -> int:
         """Return to the folder the files that were moved aside from then on. Returns how many."""
@@ -175,11 +176,19 @@ class Inbox:
         return state is not None and stat.S_ISDIR(state.mode)
 
     def _tell_of_forgotten(self, clock: float) -> None:
-        old = {p for p, (_, since) in self._passed_over.items() if clock - since >= WATCHED_FOR}
-        for path in sorted(old - self._told):
-            why = "it is named as an unfinished upload, or is no plain file"
+        """Say once of each file that has lain here for long why it is not taken."""
+        self._told &= self._first_seen.keys()
+        for path, since in self._first_seen.items():
+            if clock - since < WATCHED_FOR + self._settle or path in self._told:
+                continue
+            if path not in self.waiting:
+                why = "it is named as an unfinished upload, or is no plain file"
+            elif clock - self.waiting[path][1] < self._settle:
+                why = "it keeps changing"
+            else:
+                continue
             log.warning("%s is not collected: %s", printable(str(path)), why)
-        self._told = old
+            self._told.add(path)
 
 
 def _with_times(
