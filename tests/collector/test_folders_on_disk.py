@@ -107,6 +107,13 @@ def test_an_upload_that_broke_off_and_began_again_in_one_file_counts_once(node, 
     assert node.ledger.records() == records and len(items(node)) == 1
 
 
+def test_the_remains_of_a_wrapper_do_not_go_out_as_a_record(node):
+    content = call_event_file(records := encoded(5))
+    node.deliver(content[:360] + content)
+    assert node.ledger.records() == records
+    assert "lacks the recordType" in items(node)[-1].reason
+
+
 def test_any_name_will_do_and_files_are_taken_in_the_order_of_their_numbers(node):
     (node.folder / "day 2").mkdir()
     names = ["-9 *\n\x1b", "-10 '", "day 2/" + "é" * 127, os.fsdecode(b"\xff\xfe"), "empty"]

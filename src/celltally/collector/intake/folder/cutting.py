@@ -56,7 +56,8 @@ class Cutter:
         self._ends: deque[int] = deque()  # Of the envelopes that records have not passed yet.
         self._header: FileHeader | None = None
         self._opening: list[bytes] = []  # The digests of an original's first two records.
-        self._has_number = False
+        self._has_number = self._has_typed = False
+        self._typeless: set[int] = set()  # The first octets of sound records with no recordType.
         self._stretch = bytearray()
         self._stretch_place = ""
         self._stretch_end = 0
@@ -86,7 +87,7 @@ class Cutter:
         """Each record is held back until the next is seen, since two tell where a file begins."""
         self._ends.clear()
         self._after_damage.clear()
-        self._has_number = False
+        self._has_number = self._has_typed = False
         held: list[_Seen] = []
         for batch in scan.batches():
             held += [_Seen(found, digest("record", found.record)) for found in batch]
@@ -110,14 +111,25 @@ class Cutter:
         self._occurrences.counts[seen.digest] = earlier + 1
         key = steps.record_key(seen.digest, earlier)
         try:
-            if len(found.record) > MAX_RECORD_IN_FILE:
-                raise Malformed(f"a CDR file holds no record of over {MAX_RECORD_IN_FILE:,} octets")
-            number = filing_number(found.record, found.release)
+            number = self._record_type(found)
         except Malformed as error:
             reason = f"{scan.place(found.index, found.offset)}: {error}"
             self._emit(Damaged(key, steps.RECORD, reason, found.record))
         else:
             self._emit(Record(key, number, (found.release or OWN_RELEASE).edition, found.record))
+
+    def _record_type(self, found: Found) -> int:
+        """Its recordType, or -1. Raises Malformed if it must not go out."""
+        if len(found.record) > MAX_RECORD_IN_FILE:
+            raise Malformed(f"a CDR file holds no record of over {MAX_RECORD_IN_FILE:,} octets")
+        number = filing_number(found.record, found.release)
+        if number >= 0:
+            self._has_typed = True
+        elif not (self._has_typed and self._after_damage):
+            self._typeless.add(found.record[0])
+        elif found.record[0] not in self._typeless:  # Such as a trailer whose wrapper is ruined.
+            raise Malformed("it follows damage, and lacks the recordType that other records have")
+        return number
 
     def _begins_original(self, seen: _Seen, following: bytes) -> bool:
         """An envelope says so. Without one, only the opening of an earlier file can tell."""
