@@ -202,4 +202,5 @@ def test_forty_thousand_rating_groups_are_each_answered_and_cost_the_session_lit
     request = diameter.encode(0xC0, 272, 4, head[12:20], head[20:] + b"".join(controls))
     [answer] = ledger.take("rf", [request]).answers
     assert len(diameter.Message(answer).avps.all(avps.MULTIPLE_SERVICES_CREDIT_CONTROL)) == 40_000
+    ledger.fold()
     assert len(ledger.database.run("SELECT state FROM sessions")[0][0]) < 5000

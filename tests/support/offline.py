@@ -3,8 +3,8 @@
 from celltally.collector.core import Collector, Parcel
 from celltally.collector.formats import LEDGER
 from celltally.collector.intake import ledger_on
-from celltally.collector.ledger import quarantine
-from celltally.collector.ledger.balance import balances
+from celltally.collector.ledger import books, quarantine
+from celltally.collector.ledger.balance import as_booked, balances
 from celltally.collector.outputs.recovery import Recoverer
 from celltally.settings import configuration
 from celltally.storage.postgres import Postgres
@@ -55,6 +55,10 @@ class Offline:
         while self.collector.tick(self.now):
             pass
 
+    def fold(self):
+        """Let the few seconds pass after which the session log is in the tables."""
+        self.wait(5)
+
     def publish(self, flush=None, fs=None):
         return (Collector(self.ledger, fs) if fs else self.collector).publish(self.now, flush)
 
@@ -79,4 +83,18 @@ class Offline:
         return tuple(sum(amount[n] for amount in amounts) for n in range(3))
 
     def is_balanced(self):
+        check_open_totals(self.ledger)
         return all(balance.balanced for balance in balances(self.ledger).values())
+
+
+def check_open_totals(ledger):
+    """The running totals must be what a count of the sessions gives."""
+    unsettled = []
+    counted, (booked, open_sessions) = balances(ledger, unsettled.append), as_booked(ledger)
+    assert open_sessions == sum(each.state == books.OPEN for each in unsettled), "open sessions"
+    assert _open_amounts(booked) == _open_amounts(counted), "the open totals have drifted"
+
+
+def _open_amounts(accounts):
+    amounts = {name: balance[books.OPEN].numbers() for name, balance in accounts.items()}
+    return {name: numbers for name, numbers in amounts.items() if any(numbers)}

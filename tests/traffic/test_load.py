@@ -18,7 +18,7 @@ from support import requests
 from support.checkers import pycrate, tshark, values_in, volumes
 from support.live import eventually, run
 
-ARRIVED = "SELECT (SELECT count(*) FROM sessions) + (SELECT count(*) FROM waiting)"
+ARRIVED = "SELECT (SELECT count(*) FROM journal) + (SELECT count(*) FROM waiting)"
 
 
 def load(*options, status=0):

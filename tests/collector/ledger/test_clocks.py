@@ -7,6 +7,7 @@ DAY, YEAR = 86400, 365 * 86400
 
 
 def count(ledger, table):
+    ledger.fold()
     return ledger.database.run(f"SELECT count(*) FROM {table}")[0][0]
 
 
@@ -23,7 +24,7 @@ def test_after_our_clock_was_a_year_ahead_files_close_and_all_else_is_pruned(led
     for _ in range(2):
         ledger.wait(2 * DAY)
     assert ledger.total("open")[0] == count(ledger, "sessions") == 0
-    assert (count(ledger, "requests"), count(ledger, "packets")) == (2, 1)  # Those of that moment.
+    assert (count(ledger, "journal"), count(ledger, "packets")) == (1, 1)  # Those of that moment.
 
 
 def test_the_sessions_of_a_node_that_is_years_ahead_are_pruned_and_it_can_come_back(ledger):

@@ -83,6 +83,7 @@ def test_a_reused_id_is_kept_and_replay_bills_it_once_to_its_own_subscriber(ledg
 def test_after_pruning_an_old_request_cannot_be_judged(ledger):
     ledger.rf(*SESSION)
     ledger.wait(DAY)
+    ledger.fold()
     assert ledger.database.run("SELECT count(*) FROM sessions") == [(0,)]
     assert ledger.rf(SESSION[2]) == [2001]
     assert ledger.quarantined() == ["too-old"]
@@ -110,7 +111,8 @@ def test_history_is_pruned(ledger):
     ledger.rf(*(sgw(STOP, 0, session=f"s{n}") for n in range(1100)))
     ledger.records()
     ledger.wait(DAY + 1)
-    for table in ("sessions", "timers", "requests", "filed", "waiting"):
+    ledger.fold()
+    for table in ("sessions", "session_log", "timers", "journal", "filed", "waiting"):
         assert ledger.database.run(f"SELECT count(*) FROM {table}") == [(0,)]
 
 

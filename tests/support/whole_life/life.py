@@ -29,6 +29,7 @@ from celltally.senders.ga_outbox import in_packets
 from celltally.settings import configuration
 from celltally.wire.cdr_file import Closure
 from celltally.wire.gtp_prime import Command
+from support.offline import check_open_totals
 from support.requests import T0
 from support.whole_life import smf
 from support.whole_life.billing import Billing
@@ -381,6 +382,7 @@ class Life:
         self._billing.check(self._owed & self._network.sent, self._network.billed_elsewhere)
         faults = audit(self._collector.ledger, self._now, self._disk)["faults"]
         assert not faults, f"the audit found {faults}"
+        check_open_totals(self._collector.ledger)
         self.counts["charges billed"] += len(self._billing.billed)
 
 

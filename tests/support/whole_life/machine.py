@@ -8,8 +8,10 @@ from operator import attrgetter
 
 from msgspec import msgpack
 
+from celltally.charging.cdf import stored_session
 from celltally.collector.formats import LEDGER
-from celltally.collector.ledger import books, waiting_records
+from celltally.collector.intake import session_store
+from celltally.collector.ledger import books, journal, waiting_records
 from celltally.errors import StorageError
 from support.forgetful import ForgetfulDisk
 
@@ -123,16 +125,22 @@ def in_format_1(store):
     _FORMAT_1.upgrade(old)
     while books.fold(store):
         pass
+    states = dict(session_store.every_state(store))
     for table in [*old.tables(), "sqlite_sequence"]:
         columns = ", ".join(
             name for (name,) in old.run(f"SELECT name FROM pragma_table_info('{table}')")
         )
         if table == "waiting":
             rows = [*map(attrgetter(*columns.split(", ")), waiting_records.each(store))]
+        elif table == "sessions":
+            rows = [(id, _first_form(state)) for id, state in states.items()]
+        elif table == "timers":
+            rows = [(stored_session.load(state).timer, id) for id, state in states.items()]
+        elif table == "requests":
+            requests = list(journal.latest_first(store, None, 0))[::-1]
+            rows = [(id, each.time, *each[2:]) for id, each in enumerate(requests, 1)]
         else:
             rows = store.run(f"SELECT {columns} FROM {table}")
-        if table == "sessions":
-            rows = [(id, _first_form(state)) for id, state in rows]
         old.run(f"DELETE FROM {table}")
         old.insert(f"INSERT INTO {table} VALUES (...)", rows)
     old.run("DELETE FROM meta WHERE name NOT IN ('format', 'ledger', 'starts')")

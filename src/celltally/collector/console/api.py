@@ -9,9 +9,8 @@ from celltally.collector.console.views import dispute
 from celltally.collector.console.views import files as file_views
 from celltally.collector.console.views import sessions as session_views
 from celltally.collector.intake import packets, sessions
-from celltally.collector.ledger import balance, books, files, quarantine
+from celltally.collector.ledger import balance, files, quarantine
 from celltally.collector.ledger.ledger import Ledger
-from celltally.collector.ledger.seam import Unsettled
 from celltally.collector.operations import audit, listings
 from celltally.collector.outputs import archive
 from celltally.collector.outputs.folders import Folders
@@ -22,14 +21,8 @@ _USAGE_KEYS = ("apn", "hour", "day", "node", "rat", "rating_group", "imsi")
 
 
 def _balance(ledger: Ledger, _: Query) -> object:
-    open_sessions = 0
-
-    def count(unsettled: Unsettled) -> None:
-        nonlocal open_sessions
-        open_sessions += unsettled.state == books.OPEN
-
-    with ledger.database.snapshot():
-        accounts = audit.accounts(balance.balances(ledger, count))
+    balances, open_sessions = balance.as_booked(ledger)
+    accounts = audit.accounts(balances)
     balanced = all(account["balanced"] for account in accounts)
     return {"balanced": balanced, "open_sessions": open_sessions, "accounts": accounts}
 

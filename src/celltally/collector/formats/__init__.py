@@ -3,7 +3,7 @@
 docs/development.md says how to add one.
 """
 
-from celltally.collector.formats import format_1, format_2, format_3, format_4, format_5
+from celltally.collector.formats import format_1, format_2, format_3, format_4, format_5, format_6
 from celltally.storage.database import Database
 from celltally.storage.format import Format
 
@@ -24,12 +24,16 @@ OWNERS = {
     "forwarded": "ledger.in_packets",
     "recoveries": "ledger.recoveries",
     "places": "intake.places",
-    "sessions": "intake.sessions",
-    "spilled_keys": "intake.sessions",
-    "timers": "intake.sessions",
-    "horizons": "intake.sessions",
-    "restarts": "intake.sessions",
-    "requests": "intake.sessions",
+    "journal": "ledger.journal",
+    "index_segments": "ledger.key_index",
+    "index_buckets": "ledger.key_index",
+    "session_log": "intake.session_log",
+    "sessions": "intake.session_log",
+    "timers": "intake.session_log",  # `session_timers` deletes those that are due.
+    "open_totals": "intake.session_log",
+    "spilled_keys": "intake.spilled_keys",
+    "horizons": "intake.node_states",
+    "restarts": "intake.node_states",
     "senders": "intake.packets",
     "slots": "intake.packets",
     "packets": "intake.packets",
@@ -48,7 +52,14 @@ def _fence(database: Database) -> None:
 
 LEDGER = Format(
     "store",
-    [format_1.create, format_2.upgrade, format_3.upgrade, format_4.upgrade, format_5.upgrade],
+    [
+        format_1.create,
+        format_2.upgrade,
+        format_3.upgrade,
+        format_4.upgrade,
+        format_5.upgrade,
+        format_6.upgrade,
+    ],
     table="meta",
     column="value",
     row="name = 'format'",

@@ -99,6 +99,9 @@ class NchfIntake(SessionIntake):
                 shown = json.loads(shown, parse_constant=str)
         return {"path": path.decode(errors="backslashreplace"), "body": shown}
 
+    def session_id(self, name: str) -> bytes:
+        return _session_id(Subject.of("session_id", name))
+
     def clue(self, subject: Subject) -> bytes:
         text = str(subject.value).encode(errors="surrogateescape")
         return _session_id(subject).removeprefix(keys.PREFIX) if _is_session(subject) else text

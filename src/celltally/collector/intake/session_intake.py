@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from celltally.charging.cdf.charge import Charge
 from celltally.charging.cdf.session import split_keys
-from celltally.collector.intake import session_memo, session_recovery
+from celltally.collector.intake import open_totals, session_memo, session_recovery, session_timers
 from celltally.collector.intake.sessions import Sessions, open_sessions
 from celltally.collector.ledger import books
 from celltally.collector.ledger.batch import Batch
@@ -30,8 +30,12 @@ class SessionIntake(Intake):
     def clue(self, subject: Subject) -> bytes:
         """Octets that every request about the subject holds, for a quick search."""
 
+    def session_id(self, name: str) -> bytes:
+        """The id of the session that a user means by this name."""
+        return name.encode(errors="surrogateescape")
+
     def tick(self, batch: Batch) -> bool:
-        return sessions_of(batch).tick()
+        return session_timers.tick(batch, sessions_of(batch))
 
     def replay(self, batch: Batch, item: Item) -> str:
         charge = self.reread(item.raw, item.peer, item.time)
@@ -58,6 +62,12 @@ class SessionIntake(Intake):
                 name = session_id.decode(errors="replace")
                 opened = min(session.opened, session.used_from or session.opened)
                 yield Unsettled(books.OPEN, name, session.origin, session.began, amounts, opened)
+
+    def unsettled_in_all(self, database: Database) -> Iterator[Unsettled]:
+        for total in open_totals.read(database):
+            if total.interface == self.name:
+                amounts = {total.record_type: total.amount}
+                yield Unsettled(books.OPEN, "", total.node, 0, amounts, many=total.records)
 
 
 def sessions_of(batch: Batch) -> Sessions:

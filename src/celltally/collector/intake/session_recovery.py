@@ -3,8 +3,8 @@
 from celltally.charging.cdf.draft import Draft
 from celltally.charging.cdf.session import Session, split_keys
 from celltally.collector.intake import session_memo
-from celltally.collector.intake.sessions import EVERY_NODE, Sessions
-from celltally.collector.ledger import books
+from celltally.collector.intake.node_states import EVERY_NODE
+from celltally.collector.intake.sessions import Sessions
 from celltally.collector.ledger.batch import Batch
 from celltally.collector.ledger.departures import Departed
 from celltally.collector.ledger.unknown import Unknown
@@ -25,9 +25,10 @@ def recover(batch: Batch, sessions: Sessions, records: list[Departed], now: int)
         after = session_memo.load(record.memo)
         has_ended = after.stopped or after.record_type is None
         if session is None and has_ended and max(batch.now, after.latest) + key_life < now:
-            sessions.raise_horizon(record.node, after.latest)  # It would be pruned at once.
+            sessions.nodes.raise_horizon(record.node, after.latest)  # It would be pruned at once.
             continue
-        session = session or Session(record.interface, record.node, sessions.horizon(record.node))
+        if session is None:
+            session = Session(record.interface, record.node, sessions.nodes.horizon(record.node))
         if after.record_type is not None:
             _settle_open_record(batch, sessions, record, session, after)
             if not session.is_open() and (
@@ -59,13 +60,7 @@ def _settle_open_record(
     ours = split_keys(session.keys)[-session.requests :] if session.requests else []
     have_left = [key in theirs for key in ours]
     if all(have_left) and (record.part <= session.parts + 1 or not session.requests):
-        name, amount = session.record_type.name, session.open_amount()
-        account = batch.books.account(batch.now, session.interface, session.origin, name)
-        account.post(books.RECEIVED, amount, -1)
-        account.post(books.ACCEPTED, amount, -1)
-        parts = session.parts
-        session.abandon(batch.now)
-        session.parts = parts
+        sessions.discard_open_record(session)
     elif any(have_left) or not ours:
         sessions.close([record.source], lambda doubtful: doubtful.abandon(batch.now))
     else:
@@ -75,7 +70,7 @@ def _settle_open_record(
 def doubt(batch: Batch, sessions: Sessions, interface: str, unknown: Unknown) -> None:
     """Close the open records that may have left, and judge no request from that time as new."""
     until = unknown.until + _CLOCKS_APART
-    sessions.raise_horizon(EVERY_NODE, until)
+    sessions.nodes.raise_horizon(EVERY_NODE, until)
 
     def close_if_doubtful(session: Session) -> list[Draft]:
         record_type = session.record_type

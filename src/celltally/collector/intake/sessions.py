@@ -1,5 +1,5 @@
 # Kernel: compiled by mypyc.
-"""Sessions in the store: their charges, timers and duplicate keys, whatever the protocol."""
+"""The sessions of one batch: judging their charges and finishing their records, on any protocol."""
 
 from __future__ import annotations
 
@@ -9,41 +9,45 @@ from typing import Final
 from celltally.charging.cdf import stored_session
 from celltally.charging.cdf.charge import KEY_SIZE, Charge
 from celltally.charging.cdf.draft import Draft
-from celltally.charging.cdf.session import NEVER, Limits, Session, Verdict, split_keys
-from celltally.collector.intake import places, session_memo
+from celltally.charging.cdf.session import Limits, Session, Verdict
+from celltally.collector.intake import places, session_memo, session_store, spilled_keys
+from celltally.collector.intake.node_states import FAR_AHEAD, NodeStates
+from celltally.collector.intake.open_totals import OpenTotal
+from celltally.collector.intake.session_store import SessionStore
 from celltally.collector.ledger import books, quarantine
 from celltally.collector.ledger.batch import Batch
+from celltally.collector.ledger.journal import Journal
 from celltally.collector.ledger.quarantine import Item, Kind
 from celltally.collector.ledger.seam import CANNOT_TELL
-from celltally.records.record_type import Amount
-from celltally.storage.database import Database, Row, scan
+from celltally.records.record_type import Amount, RecordType
+from celltally.storage.database import Database
 
 REQUEST: Final = "request"  # The form of a quarantined charge.
-EVERY_NODE: Final = ""  # Its horizon holds for all.
 
 _KEYS_IN_ROW: Final = 64  # More move to a table, so that a long session's row stays small.
 _MOST_KEYS_IN_ROW: Final = 1024  # An open record's keys stay up to here, for its memo.
-_NO_HORIZON: Final = -1
-_FAR_AHEAD: Final = 30 * books.DAY  # A clock that is further ahead is not waited for.
-_AT_A_TIME: Final = 250  # Sessions in one step of timers, so that answers are not held up.
 
 
 class Sessions:
     """The sessions that one batch reads and changes. Get it by `batch.join(Sessions)`."""
 
     def __init__(self, batch: Batch) -> None:
+        self.limits = Limits(batch.settings)
+        self.nodes = NodeStates(batch)
+        self.store = SessionStore(batch)
         self._batch = batch
         self._database = batch.database
-        self._limits = Limits(batch.settings)
+        self._journal = Journal(batch)
         self._sessions: dict[bytes, Session] = {}
         self._changed: dict[bytes, Session] = {}
-        self._horizons: dict[str, tuple[int, int]] = {}
-        self._state_ids: dict[str, int] = {}
-        self._journal: list[Row] = []
 
     def take(self, charges: list[Charge]) -> list[Charge]:
         """Bill what is new. Returns each charge as its session reads it, with any refusal."""
-        self.load([charge.session_id for charge in charges])
+        session_ids = [charge.session_id for charge in charges]
+        nodes = {charge.origin for charge in charges}
+        self._batch.lock(session_ids, nodes)
+        self.nodes.expect(nodes)
+        self.load(session_ids)
         kept = quarantine.known(self._database, [charge.digest for charge in charges])
         taken: list[Charge] = []
         for charge in charges:
@@ -52,7 +56,7 @@ class Sessions:
             taken.append(charge)
             account = self._receive(charge, session)
             verdict = self._judge(charge, session)
-            if verdict is Verdict.REPEAT or charge.digest in kept:
+            if verdict is Verdict.REPEAT or (len(kept) > 0 and charge.digest in kept):
                 account.post(books.REPEATS, charge.amount)
             elif verdict is Verdict.NEW and charge.refusal is None:
                 if charge.place:
@@ -82,96 +86,15 @@ class Sessions:
             self._accept(charge, session, account)
         return ""
 
-    def tick(self) -> bool:
-        """Take one step of timers and pruning. Returns whether there is more to do."""
-        looked_at = max(self._run_timers(_AT_A_TIME), self._sweep(_AT_A_TIME))
-        has_more = self._batch.prune("requests", self._batch.settings.retention.trace)
-        return has_more or looked_at == _AT_A_TIME
+    def note_state(self, node: str, state_id: int) -> None:
+        """Note the Origin-State-Id with which a node greets us."""
+        self.nodes.note_state(node, state_id)
 
-    def _run_timers(self, most: int) -> int:
-        """Close overdue records and forget expired sessions. Returns how many timers were due."""
-        now = self._batch.now
-        sql = "SELECT due, session_id FROM timers WHERE due <= ? ORDER BY due, session_id LIMIT ?"
-        self._pull_back_timers(most)
-        due = self._database.run(sql, now, most)
-        if not due:
-            return 0
-        self._database.run("DELETE FROM timers WHERE (due, session_id) <= (?, ?)", *due[-1])
-        self.load([row[1] for row in due])
-        expired: dict[bytes, Session] = {}
-        for time, session_id in due:
-            session = self._sessions.get(session_id)
-            if session is None or session.timer != time:
-                continue  # An earlier timer took this one's place.
-            session.timer = NEVER
-            self._finish(session.tick(self._limits, now), session_id, session)
-            if session.is_open() or now < self._deadline(session):
-                self._changed[session_id] = session
-            else:
-                expired[session_id] = session
-        self._forget(expired)
-        return len(due)
-
-    def _pull_back_timers(self, most: int) -> None:
-        """Set again the timers that a clock which was far ahead has set."""
-        now, limits = self._batch.now, self._limits
-        latest = now + max(limits.silence, limits.key_life) + _FAR_AHEAD + books.DAY
-        sql = "SELECT due, session_id FROM timers WHERE due > ? ORDER BY due LIMIT ?"
-        for due, session_id in self._database.run(sql, latest, most):
-            self._database.run(
-                "DELETE FROM timers WHERE due = ? AND session_id = ?", due, session_id
-            )
-            self.load([session_id])
-            session = self._sessions.get(session_id)
-            if session is not None and session.timer == due:
-                session.heard, session.began = min(session.heard, now), min(session.began, now)
-                session.timer = NEVER
-                self._changed[session_id] = session
-
-    def _deadline(self, session: Session) -> int:
-        if session.latest > session.heard + _FAR_AHEAD and not session.is_open():
-            return session.heard + self._limits.key_life
-        return session.deadline(self._limits)
-
-    def note_state(self, node: str, state_id: int) -> int:
-        """A higher Origin-State-Id means a restart (RFC 6733 8.16). Returns the highest so far."""
-        known = self._state_ids.get(node)
-        if known is None:
-            rows = self._database.run("SELECT state_id FROM restarts WHERE node = ?", node)
-            known = self._state_ids[node] = rows[0][0] if rows else 0
-        if state_id <= known:
-            return known
-        self._database.run(
-            "INSERT INTO restarts VALUES (?, ?, ?) ON CONFLICT (node) DO UPDATE"
-            " SET state_id = excluded.state_id, swept_until = excluded.swept_until",
-            *(node, state_id, b"" if known else None),
-        )
-        self._state_ids[node] = state_id
-        return state_id
-
-    def _sweep(self, most: int) -> int:
-        """Close the sessions that restarted nodes have forgotten. Returns how many were looked at."""
-        sql = "SELECT node, state_id, swept_until FROM restarts WHERE swept_until IS NOT NULL"
-        nodes = self._database.run(sql)
-        if not nodes:
-            return 0
-        after = min([row[2] for row in nodes])
-        page = self.page(after, most)
-        self.load(page)
-        state_ids: dict[str, int] = {row[0]: row[1] for row in nodes}
-        for session_id in page:
-            session = self._sessions.get(session_id)
-            if (
-                session
-                and session.is_open()
-                and 0 < session.state_id < state_ids.get(session.origin, 0)
-            ):
-                self._finish(session.abandon(self._batch.now), session_id, session)
-                self._changed[session_id] = session
-        sql = "UPDATE restarts SET swept_until = ? WHERE node = ? AND state_id = ?"
-        for node, state_id in state_ids.items():
-            self._database.run(sql, page[-1] if len(page) == most else None, node, state_id)
-        return len(page)
+    def deadline(self, session: Session) -> int:
+        """When its timer should next fire."""
+        if session.latest > session.heard + FAR_AHEAD and not session.is_open():
+            return session.heard + self.limits.key_life
+        return session.deadline(self.limits)
 
     def get(self, session_id: bytes) -> Session | None:
         """One that has been loaded."""
@@ -182,8 +105,7 @@ class Sessions:
 
     def page(self, after: bytes, most: int) -> list[bytes]:
         """The ids of the next sessions in the store, in order."""
-        sql = "SELECT session_id FROM sessions WHERE session_id > ? ORDER BY session_id LIMIT ?"
-        return [row[0] for row in self._database.run(sql, after, most)]
+        return self.store.page(after, most)
 
     def close(self, session_ids: list[bytes], how: Callable[[Session], list[Draft]]) -> int:
         """Let `how` finish records of these sessions. Returns how many it finished."""
@@ -191,82 +113,73 @@ class Sessions:
         count = 0
         for session_id in session_ids:
             session = self._sessions.get(session_id)
-            drafts = [] if session is None else how(session)
-            if session is not None and drafts:
+            if session is None:
+                continue
+            was_open = _open_type(session)
+            drafts = how(session)
+            if drafts:
+                self._count_open(session, was_open)
                 self._finish(drafts, session_id, session)
                 self._changed[session_id] = session
                 count += len(drafts)
         return count
+
+    def discard_open_record(self, session: Session) -> None:
+        """Take an open record off the books, since it has left already."""
+        record_type, amount, parts = _open_type(session), session.open_amount(), session.parts
+        assert record_type is not None
+        now = self._batch.now
+        account = self._batch.books.account(
+            now, session.interface, session.origin, record_type.name
+        )
+        account.post(books.RECEIVED, amount, -1)
+        account.post(books.ACCEPTED, amount, -1)
+        self._open_total(session, record_type).amount.add(amount, -1)
+        session.abandon(now)
+        session.parts = parts
+        self._count_open(session, record_type)
+
+    def forget(self, expired: dict[bytes, Session]) -> None:
+        """Delete sessions that have no open record, with all their keys."""
+        for session_id in expired:
+            del self._sessions[session_id]
+            self._changed.pop(session_id, None)
+            self.store.forget(session_id)
+        places.vacate(self._database, expired)
+        spilled_keys.forget(self._database, [id for id in expired if expired[id].spilled])
+
+    def load(self, session_ids: list[bytes]) -> None:
+        wanted = [id for id in session_ids if id not in self._sessions]
+        if wanted:
+            self._batch.lock(wanted, [])
+            self.store.load(wanted, self._sessions)
+
+    def save(self) -> None:
+        for session_id, session in self._changed.items():
+            # A timer only ever moves earlier, so most requests leave it alone.
+            deadline = self.deadline(session)
+            if deadline < session.timer:
+                session.timer = deadline
+                self.store.set_timer(session_id, deadline)
+            most_keys = _MOST_KEYS_IN_ROW if session.requests else _KEYS_IN_ROW
+            if len(session.keys) > most_keys * KEY_SIZE:
+                spilled_keys.spill(self._database, session_id, session, len(session.keys))
+            self.store.put(session_id, session)
+        self.store.save()
+        self._journal.save()
 
     def _displace(self, start: Charge) -> None:
         """End the session whose place this start takes."""
         replaced = places.occupy(self._database, start.place, start.session_id)
         self.close(replaced, lambda session: session.give_way(start, self._batch.now))
 
-    def load(self, session_ids: list[bytes]) -> None:
-        wanted = sorted({id for id in session_ids if id not in self._sessions})
-        self._sessions.update(find(self._database, wanted))
-
-    def save(self) -> None:
-        states: list[Row] = []
-        timers: list[Row] = []
-        for session_id, session in self._changed.items():
-            # A timer only ever moves earlier, so most requests leave it alone.
-            deadline = self._deadline(session)
-            if deadline < session.timer:
-                session.timer = deadline
-                timers.append((deadline, session_id))
-            if (
-                len(session.keys)
-                > (_MOST_KEYS_IN_ROW if session.requests else _KEYS_IN_ROW) * KEY_SIZE
-            ):
-                self._spill(session_id, session, len(session.keys))
-            states.append((session_id, stored_session.dump(session)))
-        insert = self._database.insert
-        insert(
-            "INSERT INTO sessions VALUES (...)"
-            " ON CONFLICT (session_id) DO UPDATE SET state = excluded.state",
-            states,
-        )
-        insert("INSERT INTO timers VALUES (...) ON CONFLICT DO NOTHING", timers)
-        insert(
-            "INSERT INTO requests (interface, time, session_id, first_part, last_part, raw)"
-            " VALUES (...)",
-            self._journal,
-        )
-
     def _session_of(self, charge: Charge) -> Session:
         """Its session, or a new one, which is kept only if the charge is accepted."""
         session = self._sessions.get(charge.session_id)
         if session is None:
-            horizon = self.horizon(charge.origin)
-            if charge.time > self._batch.now + books.DAY:
-                horizon = max(horizon, self._horizons[charge.origin][1])
+            horizon = self.nodes.horizon(charge.origin, charge.time)
             session = Session(charge.interface, charge.origin, horizon)
         return session
-
-    def horizon(self, node: str) -> int:
-        """Up to this time, a repeat from this node would no longer be recognised.
-
-        A second horizon holds only for times in the future, so that it ends with the clock's fault.
-        """
-        if node not in self._horizons:
-            sql = "SELECT pruned_until, ahead_until FROM horizons WHERE node IN (?, ?)"
-            rows = [(_NO_HORIZON, 0), *self._database.run(sql, node, EVERY_NODE)]
-            self._horizons[node] = max([r[0] for r in rows]), max([r[1] for r in rows])
-        return self._horizons[node][0]
-
-    def raise_horizon(self, node: str, until: int) -> None:
-        """Keys of this node's requests up to this time are no longer all known."""
-        is_ahead = until > self._batch.now + _FAR_AHEAD
-        past, ahead = (_NO_HORIZON, until) if is_ahead else (until, 0)
-        self._database.run(
-            "INSERT INTO horizons VALUES (?, ?, ?) ON CONFLICT (node) DO NOTHING", node, past, ahead
-        )
-        for column, time in (("pruned_until", past), ("ahead_until", ahead)):
-            sql = f"UPDATE horizons SET {column} = ? WHERE node = ? AND {column} < ?"
-            self._database.run(sql, time, node, time)
-        self._horizons.clear()
 
     def _receive(self, charge: Charge, session: Session) -> books.Account:
         name = _type_name(charge)
@@ -277,22 +190,26 @@ class Sessions:
     def _judge(self, charge: Charge, session: Session) -> Verdict:
         spilled: list[bytes] = []
         if session.spilled and charge.number <= session.highest:
-            sql = "SELECT request_key FROM spilled_keys WHERE session_id = ? AND number = ?"
-            spilled = [row[0] for row in self._database.run(sql, charge.session_id, charge.number)]
+            spilled = spilled_keys.like(self._database, charge)
         return session.judge(charge, spilled)
 
     def _accept(self, charge: Charge, session: Session, account: books.Account) -> None:
-        session_id, now = charge.session_id, self._batch.now
-        self._sessions[session_id] = self._changed[session_id] = session
+        session_id, record_type = charge.session_id, charge.record_type
+        if not session.taken:
+            self._sessions[session_id] = session
+        self._changed[session_id] = session
         if charge.origin == session.origin:
-            current = self.note_state(charge.origin, charge.state_id)
+            current = self.nodes.note_state(charge.origin, charge.state_id)
             session.state_id = max(session.state_id, charge.state_id or current)
         account.post(books.ACCEPTED, charge.amount)
         if session.adds_nothing(charge):
             account.post(books.FILED, charge.amount)
-        first_part = session.parts + 1
+        elif record_type is not None and not charge.events:
+            self._open_total(session, record_type).amount.add(charge.amount)
+        first_part, was_open = session.parts + 1, _open_type(session)
         before = session.containers, session.octets, session.service_octets
-        drafts = session.take(charge, self._limits, now)
+        drafts = session.take(charge, self.limits, self._batch.now)
+        self._count_open(session, was_open)
         if charge.events:
             self._add(drafts, session_id, session, charge.key(), False)
         elif drafts:
@@ -300,21 +217,26 @@ class Sessions:
             made_way = (len(drafts) > 1 or session.requests > 0) and _fill_of(drafts[0]) == before
             self._finish(drafts, session_id, session, made_way)
         last_part = session.parts + (1 if session.requests and not charge.events else 0)
-        self._journal.append((charge.interface, now, session_id, first_part, last_part, charge.raw))
-        self._batch.books.warn(session.origin, charge.warnings)
+        self._journal.add(charge, first_part, last_part)
+        if charge.warnings:
+            self._batch.books.warn(session.origin, charge.warnings)
 
     def _finish(
         self, drafts: list[Draft], session_id: bytes, session: Session, made_way: bool = False
     ) -> None:
-        if not drafts:
-            return
+        requests = 0
+        for draft in drafts:
+            amount = Amount(draft.requests)
+            draft.record_type.measure_contents(draft.contents, amount)
+            self._open_total(session, draft.record_type).amount.add(amount, -1)
+            requests += draft.requests
         keys = session.keys
-        if session.spilled and sum([draft.requests for draft in drafts]) * KEY_SIZE > len(keys):
-            sql = "SELECT request_key FROM spilled_keys WHERE session_id = ? ORDER BY number"
-            keys = b"".join([row[0] for row in self._database.run(sql, session_id)]) + keys
+        if session.spilled and requests * KEY_SIZE > len(keys):
+            keys = spilled_keys.of(self._database, session_id) + keys
         self._add(drafts, session_id, session, keys, made_way)
         if len(session.keys) > _KEYS_IN_ROW * KEY_SIZE:
-            self._spill(session_id, session, len(session.keys) - session.requests * KEY_SIZE)
+            size = len(session.keys) - session.requests * KEY_SIZE
+            spilled_keys.spill(self._database, session_id, session, size)
 
     def _add(
         self, drafts: list[Draft], session_id: bytes, session: Session, keys: bytes, made_way: bool
@@ -324,40 +246,35 @@ class Sessions:
             memo = session_memo.dump(draft, session, own, draft is drafts[-1])
             self._batch.add_draft(draft, session.interface, session.origin, session_id, memo)
 
-    def _spill(self, session_id: bytes, session: Session, size: int) -> None:
-        """Move the oldest keys out of the session's row."""
-        keys = split_keys(session.keys[:size])
-        rows = [(session_id, int.from_bytes(key[:4], "big"), key) for key in keys]
-        self._database.insert("INSERT INTO spilled_keys VALUES (...) ON CONFLICT DO NOTHING", rows)
-        session.keys, session.spilled = session.keys[size:], True
+    def _open_total(self, session: Session, record_type: RecordType) -> OpenTotal:
+        return self.store.open_total(session.interface, session.origin, record_type.name)
 
-    def _forget(self, expired: dict[bytes, Session]) -> None:
-        horizons: dict[tuple[str, bool], int] = {}
-        for session in expired.values():
-            key = session.origin, session.latest > self._batch.now + _FAR_AHEAD
-            horizons[key] = max(horizons.get(key, 0), session.latest)
-            if key[1]:  # Its earlier requests may have come before the clock went wrong.
-                key = session.origin, False
-                horizons[key] = max(horizons.get(key, 0), session.heard)
-        for (node, _), until in horizons.items():
-            self.raise_horizon(node, until)
-        self._database.run_in("DELETE FROM sessions WHERE session_id IN (...)", list(expired))
-        places.vacate(self._database, expired)
-        spilled = [session_id for session_id, session in expired.items() if session.spilled]
-        self._database.run_in("DELETE FROM spilled_keys WHERE session_id IN (...)", spilled)
+    def _count_open(self, session: Session, was_open: RecordType | None) -> None:
+        is_open = _open_type(session)
+        if was_open is not is_open:
+            if was_open is not None:
+                self._open_total(session, was_open).records -= 1
+            if is_open is not None:
+                self._open_total(session, is_open).records += 1
 
 
 def open_sessions(database: Database) -> Iterator[tuple[bytes, Session]]:
-    """Every session that has an open record, after its id."""
-    for session_id, state in scan(database, "sessions", "session_id, state", b""):
+    """Every session that has an open record, after its id. Ask within a snapshot."""
+    for session_id, state in session_store.every_state(database):
         session = stored_session.load(state)
         if session.is_open():
             yield session_id, session
 
 
 def find(database: Database, session_ids: list[bytes]) -> dict[bytes, Session]:
-    sql = "SELECT session_id, state FROM sessions WHERE session_id IN (...)"
-    return {row[0]: stored_session.load(row[1]) for row in database.run_in(sql, session_ids)}
+    """Those of these sessions that exist. Ask within a snapshot."""
+    states = session_store.states_of(database, session_ids)
+    return {session_id: stored_session.load(states[session_id]) for session_id in states}
+
+
+def _open_type(session: Session) -> RecordType | None:
+    """The type of its open record, if it has one."""
+    return session.record_type if session.is_open() else None
 
 
 def _may_be_mended(item: Item, charge: Charge, session: Session, verdict: Verdict) -> bool:

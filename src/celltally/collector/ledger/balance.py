@@ -5,12 +5,12 @@ accepted = open + waiting + filed
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from celltally.collector.ledger import books, in_packets, quarantine, waiting_records
 from celltally.collector.ledger.ledger import Ledger
-from celltally.collector.ledger.seam import Unsettled
+from celltally.collector.ledger.seam import Intake, Unsettled
 from celltally.records.record_type import Amount
 from celltally.storage.database import Database
 
@@ -58,6 +58,26 @@ def balances(
     ledger: Ledger, visit: Callable[[Unsettled], None] = lambda _: None
 ) -> dict[AccountName, Balance]:
     """Every account's amounts. `visit` is shown what is open or held, as there may be millions."""
+    return _balances(ledger, lambda intake: intake.unsettled(ledger.database), visit)
+
+
+def as_booked(ledger: Ledger) -> tuple[dict[AccountName, Balance], int]:
+    """The same without reading the sessions, by their running totals; and how many are open."""
+    open_sessions = 0
+
+    def count(unsettled: Unsettled) -> None:
+        nonlocal open_sessions
+        open_sessions += unsettled.many if unsettled.state == books.OPEN else 0
+
+    found = _balances(ledger, lambda intake: intake.unsettled_in_all(ledger.database), count)
+    return found, open_sessions
+
+
+def _balances(
+    ledger: Ledger,
+    unsettled_of: Callable[[Intake], Iterator[Unsettled]],
+    visit: Callable[[Unsettled], None],
+) -> dict[AccountName, Balance]:
     database = ledger.database
     found: dict[AccountName, Balance] = defaultdict(Balance)
 
@@ -71,7 +91,7 @@ def balances(
         for item in quarantine.kept(database):
             add(item.interface, item.node, item.record_type, books.QUARANTINED, item.amount)
         for interface, intake in ledger.intakes.items():
-            for unsettled in intake.unsettled(database):
+            for unsettled in unsettled_of(intake):
                 for name, amount in unsettled.amounts.items():
                     add(interface, unsettled.node, name, unsettled.state, amount)
                 visit(unsettled)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msgspec import msgpack
 
-from celltally.collector.ledger import books, departures, meta, waiting_records
+from celltally.collector.ledger import books, departures, key_index, meta, waiting_records
 from celltally.collector.ledger.books import Books
 from celltally.collector.ledger.departures import Booked, Departure
 from celltally.collector.ledger.waiting_records import Range
@@ -50,6 +50,7 @@ class Staged(NamedTuple):
     span: tuple[int, int] | None
     departed: bytes  # These two are lists in MessagePack, with an item for each record.
     links: bytes
+    keys: bytes  # For `key_index`.
 
 
 class Overtaken(Exception):
@@ -81,7 +82,7 @@ def mark_ready(database: Database, staged: list[Staged], now: int) -> None:
                 changes.account(now, interface, node, name).post(books.FILED, amount)
                 booked.append(Booked(interface, node, name, books.dump_amount(amount)))
             departure = Departure(now, amounts=booked, file=file, span=one.span)
-            _list(database, file, departure, one.links)
+            _list(database, file, departure, one.links, one.keys)
             departures.add(database, departure, one.departed)
         changes.save()
 
@@ -89,18 +90,18 @@ def mark_ready(database: Database, staged: list[Staged], now: int) -> None:
 def add(database: Database, file: File, departure: Departure) -> None:
     """List a file as ready, with its departure's totals and links. Within a transaction."""
     links = msgpack.encode([(record.source, record.part) for record in departure.records])
-    _list(database, file, departure, links)
+    _list(database, file, departure, links, key_index.ANY)
 
 
-def _list(database: Database, file: File, departure: Departure, links: bytes) -> None:
+def _list(database: Database, file: File, departure: Departure, links: bytes, keys: bytes) -> None:
     totals: dict[str, Amount] = defaultdict(Amount)
     for booked in departure.amounts:
         totals[booked.record_type].add(books.load_amount(booked.amount))
     octets = {name: total.numbers()[1:] for name, total in totals.items()}
     row = (*file, json.dumps(octets), json.dumps(departure.span))
     database.insert(f"INSERT INTO files ({FILE_COLUMNS}, totals, span) VALUES (...)", [row])
-    sql = f"INSERT INTO filed SELECT id, time, ? FROM files WHERE {_THE_FILE}"
-    database.run(sql, links, file.stream, file.sequence)
+    sql = f"INSERT INTO filed SELECT id, time, ?, ? FROM files WHERE {_THE_FILE}"
+    database.run(sql, links, keys, file.stream, file.sequence)
 
 
 def find(database: Database, file: File) -> Listed | None:

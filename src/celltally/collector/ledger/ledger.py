@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 
-from celltally.collector.ledger import books, quarantine
+from celltally.collector.ledger import books, links, quarantine
 from celltally.collector.ledger.batch import Batch
 from celltally.collector.ledger.company import Company
 from celltally.collector.ledger.locks import Contended, Locks
@@ -62,7 +62,7 @@ class Ledger:
         with self.batch(now) as batch:
             has_more = [intake.tick(batch) for intake in self.intakes.values()]
             has_more.append(books.fold(self.database))
-            return batch.prune("filed", self.settings.retention.trace) or any(has_more)
+            return links.tend(batch) or any(has_more)
 
     def replay(self, ids: Sequence[int], now: int) -> dict[int, str]:
         """Bill quarantined items. Returns, for each that was there, why it stays, or ""."""

@@ -5,19 +5,13 @@ from typing import NamedTuple
 
 from msgspec import msgpack
 
-from celltally.collector.ledger import waiting_records
+from celltally.collector.ledger import journal, key_index, names, waiting_records
+from celltally.collector.ledger.batch import Batch
+from celltally.collector.ledger.journal import Stored
+from celltally.collector.ledger.subject import Subject
 from celltally.storage.database import Database
 
-
-class Stored(NamedTuple):
-    """A request. It went into its session's records from `first_part` to `last_part`."""
-
-    interface: str
-    time: int
-    session_id: bytes
-    first_part: int
-    last_part: int
-    raw: bytes
+_FILED = "filed"
 
 
 class Filed(NamedTuple):
@@ -28,20 +22,25 @@ class Filed(NamedTuple):
     position: int  # In the file, from 1.
 
 
-def requests_holding(
-    database: Database, interface: str, octets: bytes, since: int, most: int
-) -> list[Stored]:
-    """The latest requests with these octets. It reads the whole table: an index would slow intake."""
-    sql = (
-        f"SELECT {', '.join(Stored._fields)} FROM requests WHERE interface = ? AND time >= ?"
-        " AND instr(raw, ?) > 0 ORDER BY id DESC LIMIT ?"
-    )
-    return [Stored._make(row) for row in database.run(sql, interface, since, octets, most)]
+def requests_near(database: Database, subject: Subject, since: int) -> Iterator[Stored]:
+    """Every request that names the subject, among others that came with them. Latest first."""
+    return journal.latest_first(database, names.keys_of_subject(subject), since)
 
 
 def requests_of(database: Database, session_ids: Sequence[bytes], since: int) -> list[Stored]:
-    sql = f"SELECT id, {', '.join(Stored._fields)} FROM requests WHERE time >= ? AND session_id IN (...)"
-    return [Stored._make(row[1:]) for row in sorted(database.run_in(sql, session_ids, since))]
+    wanted = set(session_ids)
+    near = journal.latest_first(database, key_index.keys_of(wanted), since) if wanted else []
+    return [stored for stored in near if stored.session_id in wanted][::-1]
+
+
+def files_without(database: Database, subject: Subject) -> set[tuple[str, str]]:
+    """The stream and name of each file in which, says the index, no record names the subject."""
+    keys = names.keys_of_subject(subject)
+    if keys is None:
+        return set()
+    ids = key_index.find(database, _FILED, keys)
+    rows = database.run("SELECT id, stream, name FROM filed JOIN files USING (id)")
+    return {(stream, name) for id, stream, name in rows if id not in ids}
 
 
 def records_of(
@@ -49,12 +48,17 @@ def records_of(
 ) -> Iterator[tuple[bytes, int, Filed | bytes]]:
     """(Session-Id, part, where it is filed or else the waiting record itself)."""
     wanted = set(session_ids)
-    sql = "SELECT stream, name, links FROM filed JOIN files USING (id) WHERE id = ?"
-    for (id,) in database.run("SELECT id FROM filed WHERE time >= ?", since) if wanted else []:
-        [(stream, name, links)] = database.run(sql, id)
-        for position, (source, part) in enumerate(msgpack.decode(links), 1):
-            if source in wanted:
-                yield source, part, Filed(stream, name, position)
+    if not wanted:
+        return
+    sql = (
+        "SELECT stream, name, links FROM filed JOIN files USING (id)"
+        " WHERE id = ? AND filed.time >= ?"
+    )
+    for id in sorted(key_index.find(database, _FILED, key_index.keys_of(wanted))):
+        for stream, name, links in database.run(sql, id, since):
+            for position, (source, part) in enumerate(msgpack.decode(links), 1):
+                if source in wanted:
+                    yield source, part, Filed(stream, name, position)
     for whole in waiting_records.of_sources(database, session_ids):
         yield whole.source, whole.part, whole.record
 
@@ -64,7 +68,10 @@ def waiting_with(database: Database, clues: Sequence[bytes]) -> list[bytes]:
     return waiting_records.holding(database, clues)
 
 
-def oldest_request(database: Database) -> int | None:
-    """When the earliest request that is still stored was received."""
-    rows = database.run("SELECT time FROM requests ORDER BY id LIMIT 1")
-    return int(rows[0][0]) if rows else None
+def tend(batch: Batch) -> bool:
+    """Take one step of pruning and indexing the links. Returns whether there is more to do."""
+    life, has_more = batch.settings.retention.trace, False
+    for table in (journal.TABLE, _FILED):
+        has_more |= batch.prune(table, life)
+        has_more |= key_index.tend(batch.database, table, batch.now - life)
+    return has_more

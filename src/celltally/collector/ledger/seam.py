@@ -39,6 +39,7 @@ class Unsettled(NamedTuple):
     since: int
     amounts: dict[str, Amount]  # By record type's name.
     opened: int | None = None  # An open record's opening time, by its node's clock.
+    many: int = 1  # How many it stands for, if it is a total.
 
 
 class Intake(ABC):
@@ -108,6 +109,10 @@ class Intake(ABC):
     @abstractmethod
     def unsettled(self, database: Database) -> Iterator[Unsettled]:
         """All that it has open or held."""
+
+    def unsettled_in_all(self, database: Database) -> Iterator[Unsettled]:
+        """The same amounts, from running totals if it keeps any. These have no name or time."""
+        return self.unsettled(database)
 
     @abstractmethod
     def show(self, item: Item) -> dict[str, Any]:

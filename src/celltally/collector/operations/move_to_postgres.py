@@ -36,7 +36,7 @@ def migrate(source: Database, target: Database) -> dict[str, int]:
             if target.run(f"SELECT count(*) FROM {table}") != [(count,)]:
                 raise StorageError(target.place, f"{table} did not arrive whole", "run it again")
         target.run("DELETE FROM meta WHERE name = 'moved_to'")
-        for table in ("requests", "packets", "files", "quarantine", "collected", "postings"):
+        for table in ("journal", "packets", "files", "quarantine", "collected", "postings"):
             target.run(f"SELECT setval({_sequence(table)}, max(id)) FROM {table}")
         # Billing knows a record by its id, so those of records that have left are not used again.
         for (last,) in source.run("SELECT seq FROM sqlite_sequence WHERE name = 'waiting'"):

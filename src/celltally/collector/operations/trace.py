@@ -7,10 +7,11 @@ from typing import Any
 from celltally.charging.cdf import charge
 from celltally.collector.intake import packets, sessions
 from celltally.collector.intake.session_intake import SessionIntake
-from celltally.collector.ledger import files, links, quarantine
+from celltally.collector.ledger import files, journal, links, quarantine
 from celltally.collector.ledger.files import Listed
+from celltally.collector.ledger.journal import Stored
 from celltally.collector.ledger.ledger import Ledger
-from celltally.collector.ledger.links import Filed, Stored
+from celltally.collector.ledger.links import Filed
 from celltally.collector.ledger.quarantine import Item
 from celltally.collector.ledger.subject import Subject
 from celltally.collector.operations.trace_rows import RecordRows, Row, Source
@@ -52,7 +53,7 @@ class _Trace:
         self._period = period
         self._rows = RecordRows(period)
         self._sessions: set[bytes] = set()  # Those that are known to be the subject's.
-        self._files_read: list[Listed] = []
+        self._files_searched: list[Listed] = []
         self._files_gone = 0
         self._notes: list[str] = []
 
@@ -66,7 +67,8 @@ class _Trace:
             listed = [entry for entry in files.all_files(database) if entry.file.time >= since]
             states = sessions.find(database, candidates)
             unbilled = list(self._unbilled())
-            oldest = links.oldest_request(database)
+            oldest = journal.oldest(database)
+            without = links.files_without(database, self._subject)
 
         filed: dict[tuple[str, str], dict[int, Source]] = defaultdict(dict)
         unfiled: dict[bytes, Source | None] = {}
@@ -76,7 +78,13 @@ class _Trace:
             else:
                 unfiled[place] = Source(session_id, part)
         for entry in listed:
-            self._search_file(entry, filed.get((entry.file.stream, entry.file.name), {}))
+            name = entry.file.stream, entry.file.name
+            if entry.span and not self._period.meets(*entry.span):
+                continue
+            if name in without and name not in filed:
+                self._files_searched.append(entry)
+            else:
+                self._search_file(entry, filed.get(name, {}))
         for record, source in unfiled.items():
             self._consider(record, "waiting", source)
         for record in waiting:
@@ -98,25 +106,33 @@ class _Trace:
 
     def _candidate_sessions(self) -> set[bytes]:
         """Those whose requests mention the subject. Of some, only a record will tell for sure."""
-        candidates, subject = set(), self._subject
-        for name, intake in self._ledger.intakes.items():
-            if isinstance(intake, SessionIntake):
-                found = links.requests_holding(
-                    self._ledger.database, name, intake.clue(subject), self._since, MOST_REQUESTS
-                )
-                if len(found) == MOST_REQUESTS:
-                    self._notes.append(f"only the latest {MOST_REQUESTS:,} requests were followed")
-                for request in found:
-                    if intake.concerns(request.raw, subject):
-                        self._sessions.add(request.session_id)
-                    elif subject.is_named_in(request.raw):
-                        candidates.add(request.session_id)
+        candidates, subject, found = set(), self._subject, 0
+        intakes = {
+            name: (intake, intake.clue(subject))
+            for name, intake in self._ledger.intakes.items()
+            if isinstance(intake, SessionIntake)
+        }
+        if subject.key == "session_id":
+            self._sessions = {each.session_id(str(subject.value)) for each, _ in intakes.values()}
+            return set(self._sessions)
+        for request in links.requests_near(self._ledger.database, subject, self._since):
+            intake, clue = intakes[request.interface]
+            if clue not in request.raw:
+                continue
+            if intake.concerns(request.raw, subject):
+                self._sessions.add(request.session_id)
+            elif subject.is_named_in(request.raw):
+                candidates.add(request.session_id)
+            else:
+                continue
+            found += 1
+            if found == MOST_REQUESTS:
+                self._notes.append(f"only the latest {MOST_REQUESTS:,} requests were followed")
+                break
         return candidates | self._sessions
 
     def _search_file(self, entry: Listed, sources: dict[int, Source]) -> None:
         file = entry.file
-        if entry.span and not self._period.meets(*entry.span):
-            return
         content = archive.content(self._ledger.settings.data, file.stream, file.name)
         if content is None:  # With another collector, or removed.
             self._files_gone += 1
@@ -124,7 +140,7 @@ class _Trace:
                 if source.session_id in self._sessions:
                     self._rows.add_unseen(source, Filed(file.stream, file.name, position))
             return
-        self._files_read.append(entry)
+        self._files_searched.append(entry)
         if len(content) != file.size:
             self._notes.append(f"{file.name} is not as it was published; run `audit`")
         if not sources and not self._subject.may_be_in(content):
@@ -197,13 +213,13 @@ class _Trace:
         return intake.concerns(item.raw, self._subject) or self._subject.is_named_in(item.raw)
 
     def _searched(self, requests_since: int | None) -> Row:
-        closed = [entry.file.time for entry in self._files_read]
+        closed = [entry.file.time for entry in self._files_searched]
         return {
             "since": _time(self._period.since),
             "until": _time(self._period.until),
             "received_since": _time(self._since or None),
             "requests_since": _time(requests_since),
-            "files": len(self._files_read),
+            "files": len(self._files_searched),
             "files_since": _time(min(closed, default=None)),
             "files_until": _time(max(closed, default=None)),
             "files_gone": self._files_gone,

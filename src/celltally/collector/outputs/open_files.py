@@ -12,6 +12,7 @@ from typing import Final
 from librt.strings import BytesWriter
 from msgspec import msgpack
 
+from celltally.collector.ledger import key_index, names
 from celltally.collector.ledger.bundles import Bundle, identity, record_in
 from celltally.records import catalogue
 from celltally.records.record_type import Amount, RecordType
@@ -68,10 +69,12 @@ class OpenFile:
         self.departed = PackedList()  # Of `departures.Departed`.
         self.links = PackedList()  # Of each record's source and part.
         self.span = Span()
+        self._keys = BytesWriter()
         self._release = Release.of_edition(edition)
         self._accounts: dict[tuple[str, str, int], _Account] = {}
         self._latest: _Account | None = None
         self._body = BytesWriter()
+        self._has_foreign = False
 
     def add(self, id: int, time: int, entry: Row) -> None:
         interface, node, number, inputs, source, part, _, memo, recorder, sequence = entry
@@ -89,8 +92,17 @@ class OpenFile:
         digest = identity(source, part, record)
         self.departed.append((id, interface, node, source, part, memo, recorder, sequence, digest))
         self.links.append((source, part))
+        if sequence and account.record_type is not None:  # It is one of our own.
+            key_index.write_key(self._keys, source)
+            names.write_of_record(self._keys, account.record_type, record)
+        else:
+            self._has_foreign = True
         self.count += 1
         self.last_id, self.appended = id, time
+
+    def keys(self) -> bytes:
+        """What `trace` finds it by. Others' records are not read for that, so it reads those."""
+        return key_index.ANY if self._has_foreign else self._keys.getvalue()
 
     def amounts(self) -> dict[tuple[str, str, int], Amount]:
         """By interface, node and recordType."""

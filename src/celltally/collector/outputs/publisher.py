@@ -136,6 +136,7 @@ class Publisher:
                 one.span.bounds(),
                 one.departed.packed(),
                 one.links.packed(),
+                one.keys(),
             )
             for one in group
         ]

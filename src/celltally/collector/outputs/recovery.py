@@ -231,7 +231,7 @@ class Recoverer:
 
     def _last_sign_of_life(self) -> int:
         sql = "SELECT time FROM {} ORDER BY id DESC LIMIT 1"
-        tables = ("requests", "packets", "waiting", "files")
+        tables = ("journal", "packets", "waiting", "files")
         return max((r[0] for t in tables for r in self._database.run(sql.format(t))), default=0)
 
     def _must_report(self) -> bool:
