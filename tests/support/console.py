@@ -1,12 +1,13 @@
 """A collector with something on every page of its console, and a browser tab to look at it."""
 
+import json
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager, suppress
 
 from celltally.records import values
 from celltally.wire.cdr_file import Closure
-from support import ga
+from support import chf, ga
 from support import requests as rf
 from support.checkers import require
 from support.live import WITH_HTTP, Collector, RfPeer, ask_ga, connect, eventually, free_port
@@ -39,6 +40,12 @@ def use(sim, uplink, downlink, at, *more, apn="internet", kind=rf.STOP, host=PGW
         function=9, imsi=imsi(sim), charging_id=sim,
     )  # fmt: skip
     return rf.acr(kind, 0, information, session=f"{host};{at};{sim}", host=host, at=at)
+
+
+def _post(address, body):
+    url = f"http://{address}/nchf-convergedcharging/v3/chargingdata"
+    options = "-s", "--noproxy", "*", "--http2-prior-knowledge", "--json", json.dumps(body)
+    subprocess.run([require("curl", "curl"), *options, url], check=True, capture_output=True)
 
 
 def _file_january(folder):
@@ -76,6 +83,9 @@ def busy_collector(folder):
     customers = folder / "sims.csv"
     customers.write_text(f"customer,imsi\n{CUSTOMER},{imsi(1)}-{imsi(99)}\nAcme,0010100000001*\n")
     settings = "retention.archive=off", "rf.allow_hosts=*.example,*.org", "node.name=cgf-1"
+    settings += "nchf.listen=127.0.0.1:0", "files.age_limit=1h"
+    settings += f"collect.msc.folder={folder}/msc", "collect.msc.settle=0.1"
+    (folder / "msc").mkdir()
     collector = Collector(
         folder / "data", *settings, f"http.customers={customers}", options=WITH_HTTP
     )
@@ -96,6 +106,18 @@ def busy_collector(folder):
             other.ask(greeting(HOST))
             other.ask(rf.acr(rf.EVENT, 0, session="bad", host=HOST, at=now, without=[485]))
         ask_ga(collector.ga, ga.transfer(7, ga.record(4242), command=ga.DIVERT))
+        _post(
+            collector.nchf,
+            chf.body(
+                subscriberIdentifier=f"imsi-{imsi(700)}",
+                **chf.pdu_session(),
+                **chf.rated(chf.used(30, 40)),
+            ),
+        )
+        _post(collector.nchf, chf.body(invocationTimeStamp="never"))
+        collected = {"_type": "moSMSRecord", "servedIMSI": imsi(701)}
+        (folder / "msc" / "cut").write_bytes((values.encode(collected) * 2)[:-3])
+        eventually(lambda: not (folder / "msc" / "cut").exists())
         yield collector
 
 

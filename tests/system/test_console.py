@@ -14,6 +14,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from celltally.collector.console.views import quarantine as quarantine_view
+from celltally.collector.intake import INTAKES
 from celltally.collector.ledger.quarantine import Kind
 from compatibility.command_line import invoke
 from support import ga
@@ -156,13 +157,29 @@ def test_a_hung_collector_is_not_running_and_shows_nobody_elses_charges(tab, bus
 
 def test_every_peer_is_listed_with_trouble_first(tab):
     peers = tab.open("overview").rows("Peers")
-    troubles = " ".join(peer["Trouble"] for peer in peers[:2])
+    troubles = " ".join(peer["Trouble"] for peer in peers[:3])
     assert "Refused: stranger.net is not in rf.allow_hosts" in troubles
     assert "Answered 5005: Accounting-Record-Number is missing" in troubles
-    assert {peer["Messages"] for peer in peers[:2] if peer["State"] == "refused"} == {"\u2013"}
-    assert (peers[2]["Peer"].split()[0], peers[2]["State"]) == (PGW, "connected")
+    assert {peer["Messages"] for peer in peers[:3] if peer["State"] == "refused"} == {"\u2013"}
+    assert (peers[3]["Peer"].split()[0], peers[3]["State"]) == (PGW, "connected")
     assert sum(peer["Peer"].startswith("sgw") for peer in peers) == 13
     assert any(peer["Peer"].startswith(HOST) for peer in peers)
+
+
+def test_every_intake_has_its_peers_books_items_and_records(tab):
+    everywhere = {intake.name.capitalize() for intake in INTAKES}
+    peers = {peer["On"]: peer for peer in tab.open("overview").rows("Peers")}
+    assert set(peers) == everywhere
+    assert "Answered 400" in peers["Nchf"]["Trouble"] and "1 file taken" in peers["Folder"]["State"]
+    accounts = tab.open("books").rows("What became of all that was received")
+    assert {account["On"].split()[0] for account in accounts} == everywhere
+    items = tab.open("quarantine?kind=malformed").rows("Kept, and not billed")
+    assert [item["On"] for item in items] == ["Folder", "Nchf", "Rf"]
+    [session] = tab.open(f"sessions?find={imsi(700)}").rows("Open sessions")
+    assert session["Session"].startswith("nchf:")
+    tab.search(f"imsi-{imsi(700)}")
+    assert tab.rows("Totals")[0]["Total octets"] == "70"
+    assert tab.open(f"trace?imsi={imsi(701)}").rows("Records")[0]["Record"] == "moSMSRecord"
 
 
 # Whole jobs.
@@ -206,9 +223,13 @@ def test_a_records_links_and_its_dialog_keep_apart_and_numbers_are_found(tab, bu
     tab.click(f"tel:{NUMBER}")
     assert [row["Record"] for row in tab.rows("Totals")] == ["aSRecord"]
     expect(dialog).to_be_hidden()
+    tab.search("2026-01", "Month")
+    expect(tab.card("Searched")).to_contain_text("from 2026-01-01")
+    assert "09:02:03 UTC" in tab.rows("Records")[0]["From and to"]
     for other_party in ("+33 6 00 00 00 02", "sip:+33600000002@ims.example"):
         tab.open("books").search(other_party)
         assert tab.rows("Totals")[0]["Subscriber"] == f"tel:{NUMBER}"
+    expect(tab.page.get_by_label("Search for")).to_have_value("")
     tab.search("599")
     tab.click("Try it as a charging id")
     assert tab.rows("Totals")[0]["Subscriber"] == imsi(599)
@@ -275,7 +296,7 @@ def test_files_and_sessions_are_paged_and_searched_and_a_file_is_saved(tab, busy
     assert tab.rows("Newest first")[0]["Delivery"] == "waiting for billing to fetch it"
     assert tab.download("Download") == file_number(busy, 7).read_bytes()
     tab.open("sessions").click("Next")
-    expect(tab.main).to_contain_text("51 to 61 of 61")
+    expect(tab.main).to_contain_text("51 to 62 of 62")
     for text, sim in {imsi(42): 42, "ONERROR": 61, ";59": 59}.items():
         tab.search(text, "Find sessions")
         expect(tab.main.locator("[data-label=Subscriber]")).to_have_text([imsi(sim)])
@@ -355,5 +376,6 @@ def test_on_postgresql_under_tls_behind_a_proxy_while_things_fail(
         expect(tab.card("Alarms")).to_contain_text(re.compile("timerscleared after"))
         collector.stop()
         expect(tab.page.locator("#health")).to_contain_text("no contact")
+        assert set(tab.main.locator(".figure strong").all_inner_texts()) == {"Unknown"}
         tab.check()
         tab.page.close()

@@ -15,7 +15,8 @@ T = TypeVar("T")
 REST = 10  # An answer is reused for this many times as long as it took: a wall screen costs little.
 _DEAR = 2  # Seconds. A quicker answer is not reused.
 _MOST_ASKED = 32
-_WORKERS = 3
+_WORKERS = 4
+_LONG_AT_ONCE = 2  # So that, even beside an audit, a worker is left for lists.
 
 
 class Workers:
@@ -23,6 +24,7 @@ class Workers:
 
     def __init__(self) -> None:
         self._pool: ProcessPoolExecutor | None = None
+        self._turns = asyncio.Semaphore(_LONG_AT_ONCE)
 
     async def run(self, work: Callable[..., T], *arguments: object) -> T:
         spawn = multiprocessing.get_context("spawn")
@@ -32,6 +34,15 @@ class Workers:
         except BrokenExecutor:
             self._pool = None
             raise StorageError("console", "its worker died", "ask again") from None
+
+    async def run_long(
+        self, is_wanted: Callable[[], bool], work: Callable[..., T], *arguments: object
+    ) -> T:
+        """Work that reads the archive. It is dropped if nobody wants it when its turn comes."""
+        async with self._turns:
+            if not is_wanted():
+                raise StorageError("console", "nobody waited for this answer", "ask again")
+            return await self.run(work, *arguments)
 
     def close(self) -> None:
         if self._pool:

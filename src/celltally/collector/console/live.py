@@ -7,14 +7,14 @@ from datetime import datetime
 from itertools import pairwise
 
 from celltally import __version__
+from celltally.collector.console import peers
 from celltally.collector.console.query import Row
-from celltally.collector.daemon.status import SAMPLE_INTERVAL, PeerStatus, Status
+from celltally.collector.daemon.status import SAMPLE_INTERVAL, Status
 from celltally.collector.ledger.gauges import Gauges
 from celltally.collector.ledger.ledger import Ledger
 from celltally.text import rfc3339
 from celltally.toolbox.usage.totals import KEYS
 
-_RECENT = 900  # Seconds for which a sender's trouble puts it first.
 _MOST_POINTS = 240  # Of the plot of rates.
 
 
@@ -27,7 +27,7 @@ def status(ledger: Ledger, status: Status, store: Gauges | None) -> Row:
         "alarms": status.raised(),
         "disk_free": status.disk_free,
         "store": asdict(store) if store else None,
-        "peers": [*map(_peer, status.peers.values())],
+        "peers": [*map(peers.row, status.peers.values())],
         "rates": _rates(list(status.samples), ledger.intakes),
     }
 
@@ -46,18 +46,19 @@ def pulse(ledger: Ledger, status: Status, findings: Row | None) -> Row:
         "alarms": status.raised(),
         "faults": len(findings["faults"]) if findings else None,
         "units": {name: intake.unit for name, intake in ledger.intakes.items()},
-        "usage_keys": [key for key in KEYS if key != "customer" or settings.http.customers],
+        "usage_keys": list(KEYS),
+        "has_customers": bool(settings.http.customers),
     }
 
 
 def activity(ledger: Ledger, status: Status, store: Gauges | None) -> Row:
     """The overview's share. A figure that is not known is None, never 0."""
     samples = list(status.samples)
-    answering = [
+    sections = {name: getattr(ledger.settings, name, None) for name in ledger.intakes}
+    answering = [  # One that dials out may answer without listening. A folder answers nobody.
         name
-        for name in ledger.intakes
-        if getattr(getattr(ledger.settings, name, None), "listen", None)
-        or any(interface == name for interface, _ in status.answers)
+        for name, section in sections.items()
+        if section and (section.listen or any(on == name for on, _ in status.answers))
     ]
     is_sampled = len(samples) > 1 and time.time() - samples[-1][0] < 5 * SAMPLE_INTERVAL
     step = len(samples) // _MOST_POINTS + 1
@@ -67,7 +68,7 @@ def activity(ledger: Ledger, status: Status, store: Gauges | None) -> Row:
         "interfaces": answering,
         "rate": next(iter(_rates(samples[-2:], answering)), None) if is_sampled else None,
         "rates": _rates(samples[::-step][::-1], answering),
-        "peers": _peers(status),
+        "peers": peers.listing(ledger.settings, status),
         "alarms": [
             asdict(each)
             | {"raised": rfc3339(each.raised), "cleared": each.cleared and rfc3339(each.cleared)}
@@ -83,29 +84,3 @@ def _rates(samples: Sequence[tuple[float, dict[str, int]]], names: Iterable[str]
         for (start, before), (end, after) in pairwise(samples)
         if end > start
     ]
-
-
-def _peer(peer: PeerStatus) -> Row:
-    return asdict(peer) | {"last_heard": rfc3339(peer.last_heard)}
-
-
-def _peers(status: Status) -> list[Row]:
-    """Every sender, even one that was never let in: those in trouble, then the connected."""
-    peers: dict[tuple[str, ...], Row] = {
-        key: _peer(peer) | {"troubles": []} for key, peer in list(status.peers.items())
-    }
-    for key, trouble in reversed(list(status.troubles.items())):
-        stranger = _peer(PeerStatus(*key[:3], last_heard=trouble.last)) | {"messages": None}
-        peers.setdefault(key[:3], stranger | {"troubles": []})["troubles"].append(
-            asdict(trouble)
-            | {"kind": key.kind, "code": key.code, "last": rfc3339(trouble.last)}
-            | {"is_recent": time.time() - trouble.last < _RECENT}
-        )
-
-    def rank(peer: Row) -> tuple[bool, bool, str]:
-        is_in_trouble = any(trouble["is_recent"] for trouble in peer["troubles"])
-        is_connected = peer["connections"] > 0
-        # The connected keep their places from one look to the next.
-        return is_in_trouble, is_connected, "" if is_connected else peer["last_heard"][:16]
-
-    return sorted(peers.values(), key=rank, reverse=True)

@@ -34,6 +34,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 _OPTION = re.compile(r"(?<![^ ])--(?=[a-z])")  # Here, a command's option is a parameter.
+_LONG = ("usage", "trace", "dispute")
 _CHUNK = 1 << 18
 
 
@@ -107,6 +108,7 @@ class _Console:
         self._status = status
         self._workers = Workers()
         self._answers = SharedAnswers()
+        self._waiting: dict[int, web.Request] = {}  # By id: a request cannot be hashed.
         self._probes = SharedAnswers()  # Apart, so that a busy console is still seen to be ready.
         self._audit = BackgroundAudit(partial(self._ask, "view", "findings", {}))
 
@@ -152,9 +154,14 @@ class _Console:
 
     async def query(self, request: web.Request) -> web.Response:
         section, name = request.match_info["section"], request.match_info["name"]
-        ask = partial(self._ask, section, name, dict(request.query))
+        question = section, name, dict(request.query)
+        ask = partial(self._ask_long, request.path_qs) if name in _LONG else self._ask
         afresh = _wants_afresh(request) or name in ("trace", "dispute")
-        answer = await self._answers.get(request.path_qs, ask, afresh)
+        self._waiting[id(request)] = request
+        try:
+            answer = await self._answers.get(request.path_qs, partial(ask, *question), afresh)
+        finally:
+            del self._waiting[id(request)]
         headers = {
             "Age": str(max(int(time.time() - answer.began), 0)),
             "Server-Timing": f"work;dur={answer.seconds * 1000:.0f}",
@@ -165,7 +172,12 @@ class _Console:
         """It is made whole first, so that a failure is never a file that is cut short."""
         with tempfile.NamedTemporaryFile(prefix="celltally-") as file:
             asked = request.match_info["name"], dict(request.query), file.name
-            name = await self._workers.run(worker.download, self._ledger.settings, *asked)
+            name = await self._workers.run_long(
+                lambda: request.transport is not None,
+                worker.download,
+                self._ledger.settings,
+                *asked,
+            )
             response = web.StreamResponse()
             response.content_type = "application/octet-stream"
             response.content_length = file.seek(0, 2)
@@ -179,6 +191,13 @@ class _Console:
 
     async def _ask(self, section: str, name: str, query: dict[str, str]) -> worker.Answer:
         return await self._workers.run(worker.answer, self._ledger.settings, section, name, query)
+
+    async def _ask_long(self, url: str, *question: object) -> worker.Answer:
+        def is_wanted() -> bool:
+            return any(each.path_qs == url and each.transport for each in self._waiting.values())
+
+        settings = self._ledger.settings
+        return await self._workers.run_long(is_wanted, worker.answer, settings, *question)
 
     async def _probe(self) -> None:
         if not self._store_thread.is_working:

@@ -45,10 +45,13 @@ class RecordRows:
         unreadable: list[str] = []
         volumes = self._volumes_within(record, fields, unreadable)
         events = [e for e in _events(record, fields) if self._holds(intervals.unix_time(e["time"]))]
-        if not (volumes or events or self._holds(intervals.unix_time(found.time))):
+        start, end = intervals.unix_time(found.time), intervals.of_record(record, fields)[1]
+        if fields.sip_method.name:  # A call belongs to the time of its answer, as in `usage`.
+            answered, ended = intervals.of_sip_call(record, fields, is_piecewise=False)
+            start, end = answered or start, end or ended
+        if not (volumes or events or self._holds(start)):
             return
-        end = intervals.of_record(record, fields)[1]
-        shown = found._asdict() | {"end": None if end is None else rfc3339(end)}
+        shown = found._asdict() | {"time": found.time or _time(start), "end": _time(end)}
         self.records.append(_row(shown, state, source, place))
         self.events.extend(event | _where(place) for event in events)
         self.count += 1
@@ -103,6 +106,10 @@ def _row(shown: Row, state: str, source: Source | None, place: Filed | None) -> 
         "apn": shown.get("apn"),
         "end": shown.get("end"),
     }
+
+
+def _time(time: int | None) -> str | None:
+    return None if time is None else rfc3339(time)
 
 
 def _where(place: Filed | None) -> Row:

@@ -5,7 +5,7 @@
 
 import { $, el, update } from "./lib/dom.js";
 import { Feed } from "./lib/feed.js";
-import { clock, counted, when } from "./lib/format.js";
+import { clock, counted, tinted, when } from "./lib/format.js";
 import { callout } from "./lib/parts.js";
 import { current, encoded, go, href, link, searchFor } from "./lib/route.js";
 import books from "./pages/books.js";
@@ -40,6 +40,7 @@ function follow() {
   shown = { name, query, feeds: Object.fromEntries(wanted.map(([key, question]) => [key, feedFor(question, kept[key])])) };
   for (const feed of Object.values(before?.feeds ?? {})) if (!Object.values(shown.feeds).includes(feed)) feed.stop();
   $("dialog").close();
+  $("#search").reset(); // Or it could name one subscriber above the charges of another.
   if (before?.name !== name) {
     $("main").replaceChildren();
     scrollTo(0, 0);
@@ -76,14 +77,14 @@ function draw(resetsFields = false) {
   const page = PAGES[shown.name];
   document.title = `${tint === "bad" ? `(${state}) ` : ""}${page.title} · ${collector.name}`;
   for (const a of $("nav").children) a.ariaCurrent = a.hash === `#${page.under ?? shown.name}` ? "page" : null;
-  update($("main"), page.draw(shown.feeds, shown.query, collector), resetsFields);
+  update($("main"), page.draw(shown.feeds, shown.query, { ...collector, isLost }), resetsFields);
   update($("footer"), footer(collector, Object.values(shown.feeds)));
 }
 
 function banners(collector, isLost, alarms) {
   if (isLost) {
     const since = pulse.answeredAt ? ` since ${clock(pulse.answeredAt)}` : "";
-    return callout("bad", el("b", {}, `No contact with the collector${since}. `), "What is shown is out of date. ", pulse.error);
+    return callout("bad", el("b", {}, `No contact with the collector${since}. `), "What is shown is out of date. ", tinted("dim", pulse.error));
   }
   return [
     alarms.map(([name, problem]) => callout("bad", el("b", {}, `Alarm ${name}: `), problem)),

@@ -15,7 +15,8 @@ from celltally.records import values
 EXPLANATIONS = {
     Kind.MALFORMED: (
         "A request, packet, file or record that breaks its format.",
-        "Export it for the node's vendor. A replay bills it if it can be read now.",
+        "Export it for the node's vendor. A replay bills it if it can be read now."
+        " Of a collected file, deliver a sound copy, and drop the item.",
     ),
     Kind.NO_TABLE: (
         "A well-formed request for a service that has no record table.",

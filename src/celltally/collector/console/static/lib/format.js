@@ -31,7 +31,7 @@ export const tinted = (tint, ...content) => el("span", { class: tint }, content)
 export const pill = (tint, text) => el("span", { class: `pill ${tint}` }, text);
 
 /** A long name, which may go on in the next line after any of its parts. */
-export const name = (text) => el("span", { class: "name" }, String(text).split(/(?<=[.;@/])/).map((part) => [part, el("wbr")]));
+export const name = (text) => el("span", { class: "name" }, String(text).split(/(?<=[;@/]|\D\.|\.(?=\D))/).map((part) => [part, el("wbr")]));
 
 /** A time as it was written, with its own offset from UTC. */
 export function when(time) {

@@ -25,10 +25,10 @@ export const link = (page, query, ...content) => el("a", { href: href(page, quer
 
 /** The search for an identity. A telephone number is sought as one, whichever URI it stood in. */
 export function searchFor(identity) {
-  const text = identity.trim();
+  const text = identity.trim().replace(/^(imsi|msisdn)-(?=\d)/i, "");
   const number = text.match(/^(?:tel:|sips?:(?=\+))(\+?[\d().-]+)(?:[@;]|$)/i);
   if (number) return { subscriber: number[1].replace(/[().-]/g, "") };
-  return /^(?!sips?:|tel:).*;/i.test(text) ? { session_id: text } : { subscriber: text };
+  return /^(?!sips?:|tel:)(.*;|[a-z]+:)/i.test(text) ? { session_id: text } : { subscriber: text };
 }
 
 /** Relative to the page, so that a reverse proxy may put the console under any path. */

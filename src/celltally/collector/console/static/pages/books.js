@@ -31,6 +31,7 @@ export function verdict({ audit, balance, files }, collector) {
   if (damaged) return off(`${counted(damaged, "file")} missing or changed`);
   if (findings?.balanced === false) return off([`${counted(findings.faults.length, "fault")}, found `, ago(checked, collector)]);
   if (balance.value?.balanced === false) return off("the amounts do not add up");
+  if (collector.isLost) return { tint: "dim", word: "Unknown", remark: "it cannot be told now" };
   const failure = error ?? audit.error ?? balance.error ?? files.error;
   if (failure) return { tint: "warn", word: "Unknown", remark: "they could not be checked", failure };
   if (!findings || is_outdated || [audit, balance, files].some((feed) => feed.value === undefined || feed.isStale)) {

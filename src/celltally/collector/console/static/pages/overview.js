@@ -11,18 +11,19 @@ import { FILE_COLUMNS } from "./files.js";
 
 const rounded = (rate) => (rate > 0 && rate < 10 ? rate.toFixed(1) : count(Math.round(rate)));
 
-/** A figure of a feed. `of` gives its value, remark and tint, or nothing if they are not known. */
-function tile(title, page, feed, of) {
-  const isComing = feed.value === undefined && !feed.error;
-  const known = feed.value !== undefined && !feed.isStale && of(feed.value);
-  const [value, remark, tint] = known || (isComing ? ["…", "asking", "dim"] : ["Unknown", "it cannot be told now", "dim"]);
-  return figure(title, value, remark, { tint, href: page && href(page) });
-}
-
 function tiles(feeds, collector) {
   const { activity, balance } = feeds;
   const books = verdict(feeds, collector);
   const store = activity.isStale ? null : activity.value?.store;
+
+  /** `of` gives a figure's value, remark and tint, or nothing if they are not known. */
+  function tile(title, page, feed, of) {
+    const isComing = feed.value === undefined && !feed.error && !collector.isLost;
+    const known = feed.value !== undefined && !feed.isStale && !collector.isLost && of(feed.value);
+    const [value, remark, tint] = known || (isComing ? ["…", "asking", "dim"] : ["Unknown", "it cannot be told now", "dim"]);
+    return figure(title, value, remark, { tint, href: page && href(page) });
+  }
+
   return el("div", { class: "figures" },
     figure("Books", books.word, books.remark, { tint: books.tint, href: href("books") }),
     tile("Answers a second", null, activity, ({ rate, interfaces }) => rate && [
@@ -32,7 +33,7 @@ function tiles(feeds, collector) {
     tile("Peers", null, activity, ({ peers }) => {
       const troubled = peers.filter(isInTrouble).length;
       const connected = `${count(peers.filter((peer) => peer.connections).length)} connected`;
-      return [count(peers.length), [connected, troubled > 0 && [", ", tinted("bad", `${count(troubled)} in trouble`)]]];
+      return [count(peers.length), [connected, troubled > 0 && [", ", tinted("bad word", `${count(troubled)} in trouble`)]]];
     }),
     tile("Open sessions", "sessions", balance, ({ open_sessions }) => [
       count(open_sessions), store && `${counted(store.waiting, "record")} to be filed`,
@@ -48,9 +49,14 @@ function tiles(feeds, collector) {
     }));
 }
 
-const isInTrouble = (peer) => peer.troubles.some((trouble) => trouble.is_recent);
+const isInTrouble = (peer) => peer.is_in_trouble;
 
 function stateOf(peer) {
+  if (peer.folder) {
+    const { problem, taken, waiting } = peer.folder;
+    const state = problem ? pill("bad", "failing") : pill(isInTrouble(peer) ? "warn" : "good", "collecting");
+    return [state, note(`${counted(taken, "file")} taken, ${count(waiting)} waiting`)];
+  }
   if (peer.connections) return pill(isInTrouble(peer) ? "warn" : "good", "connected");
   if (peer.ended) return [pill("", "disconnected"), note(peer.ended)];
   if (isKnown(peer.messages)) return pill("", "heard");
@@ -58,18 +64,25 @@ function stateOf(peer) {
   return pill(isInTrouble(peer) ? "bad" : "", isKeptOut ? "refused" : "got errors");
 }
 
+function troublesOf(peer, collector) {
+  const told = peer.troubles.map(({ kind, code, host, count: times, last, detail, is_recent }) => [
+    tinted(is_recent ? "bad" : "", capitalised(kind), kind === "answered" && ` ${code}`, host !== peer.host && [" to ", name(host)], ": "),
+    name(detail), " ", tinted("dim", times > 1 ? `(${count(times)} times, last ` : "(", ago(last, collector), ")"),
+  ]);
+  const { problem, missing } = peer.folder ?? {};
+  if (problem) told.push(name(problem));
+  if (missing) told.push(link("books", {}, `${counted(missing, "file")} missing, by their numbers`));
+  return told.length ? told : null;
+}
+
 function peerTable({ peers }, collector) {
-  const trouble = ({ kind, code, count: times, last, detail, is_recent }) =>
-    el("p", {},
-      tinted(is_recent ? "bad" : "", capitalised(kind), kind === "answered" && ` ${code}`, ": "), name(detail), " ",
-      tinted("dim", times > 1 ? `(${count(times)} times, last ` : "(", ago(last, collector), ")"));
   return pagedTable("peers", [
     column("Peer", (peer) => peer.host || peer.address, (text, peer) => [name(text), peer.host && tinted("dim", " ", name(peer.address))]),
     column("On", "interface", capitalised, { align: "word" }),
-    column("State", (peer) => peer, stateOf),
-    number("Messages", "messages"),
-    column("Last heard", "last_heard", (heard) => ago(heard, collector)),
-    optional(column("Trouble", (peer) => (peer.troubles.length ? peer.troubles : null), (all) => all.map(trouble), { align: "prose" })),
+    column("State", (peer) => peer, stateOf, { align: "state" }),
+    number("Messages", (peer) => (peer.folder ? null : peer.messages)),
+    column("Last heard", "last_heard", (heard) => ago(heard, collector), { align: "word" }),
+    optional(column("Trouble", (peer) => troublesOf(peer, collector), (all) => all.map((each) => el("p", {}, each)), { align: "prose" })),
   ], peers, { none: "No peer has been heard since the collector started.", size: 25 });
 }
 

@@ -32,7 +32,7 @@ const settling = (collector, ...which) => commands(collector, {
   "Export": ["export", ...which, "-o", "kept.bin"],
 });
 
-const deciding = (collector, which) => commands(collector, { "Not there": ["release", which], "There": ["cancel", which] });
+const deciding = (collector, which) => commands(collector, { "Bill, if not there": ["release", which], "Discard, if there": ["cancel", which] });
 
 const explained = ({ meaning, advice }) => el("p", {}, `${meaning} `, el("span", { class: "dim" }, advice));
 

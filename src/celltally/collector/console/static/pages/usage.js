@@ -12,7 +12,7 @@ const COMMON_KEYS = ["customer", "month", "day", "hour", "apn", "subscriber", "n
 const INITIALS = ["imsi", "msisdn", "apn", "sdf", "rat", "plmn", "scef"];
 const IDENTITIES = ["imsi", "msisdn", "subscriber"];
 
-const titleOf = (key) => (INITIALS.includes(key) ? key.toUpperCase() : capitalised(key.replaceAll("_", " ")));
+const titleOf = (key) => (INITIALS.includes(key) ? key.toUpperCase() : capitalised(key.replaceAll("_", " ")).replace("Qos", "QoS"));
 
 /** Uplink above downlink, so that a part of the volume takes one column. */
 const pair = (title, part) => number(title, (row) => sum(row[`${part}_uplink`], row[`${part}_downlink`]), (_, row) =>
@@ -26,7 +26,7 @@ const AMOUNTS = [
 ].map(optional);
 
 function question(query, collector) {
-  const by = query.by ?? (collector.usage_keys.includes("customer") ? "customer" : "apn");
+  const by = query.by ?? (collector.has_customers ? "customer" : "apn");
   return { by, ...periodIn(query, collector, { month: collector.today.slice(0, 7) }), subscriber: query.subscriber, type: query.type };
 }
 
@@ -74,7 +74,7 @@ function rowTable({ keys, rows }, query, asked) {
     return { ...each, href: here({ sort: isChosen ? null : each.title, page: null }), order: isChosen && "descending" };
   });
   const size = numbers.find((each) => each.order)?.value;
-  const sorted = size ? rows.toSorted((a, b) => Number(size(b) ?? -1) - Number(size(a) ?? -1)) : rows;
+  const sorted = size ? rows.map((row) => [Number(size(row) ?? -1), row]).sort(([a], [b]) => b - a).map(([, row]) => row) : rows;
   return pagedTable("page", [...keys.map((key) => keyColumn(key, asked)), word("Record", "record_type"), ...numbers], sorted);
 }
 
@@ -93,7 +93,7 @@ function results(usage, query, asked) {
       : empty("No usage is filed for this choice. ", (asked.month || asked.since || asked.until) &&
         el("a", { href: here({ month: "", since: null, until: null }) }, "Look at all time."))),
     rows.length > 0 && card(keys.length ? `By ${keys.map(titleOf).join(", ")}` : "By record type", [
-      isCut && callout("warn", `This list has only the first ${count(rows.length)} of ${counted(total_rows, "row")}. The totals, the plot and the downloads have them all.`),
+      isCut && callout("warn", `This list has only the first ${count(rows.length)} of ${counted(total_rows, "row")}, however it is sorted. The totals, the plot and the downloads have them all.`),
       rowTable(usage, query, asked),
     ]),
     card("What was read", noteList(notes.filter((each) => !each.warns))),
