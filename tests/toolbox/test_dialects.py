@@ -108,6 +108,8 @@ def test_common_vendor_forms(tmp_path):
         and {"path": "[110]", "ber": "bf6e03810100"} in record["_unknown"]
     )
     assert invoke("usage", CASES / "as-record-vendor-110-bare.ber").cells("seconds") == [(151,)]
+    summary = invoke("decode", CASES / "as-record-vendor-110-bare.ber", "--fields", "duration")
+    assert summary.rows == [{"duration": 151}]
     container = values.encode(sgw()).partition(b"\xac\x17\x30\x15")[2][:0x15]
     ones = tlv("bf4e", b"\x80\x01\x54" + tlv("ac", container) + tlv("9f23", b"\x05"))
     record = values.decode(ones)

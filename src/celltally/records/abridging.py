@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import Final
 
-from celltally.records import field_map
+from celltally.records import field_map, means
 from celltally.records.field_map import FieldMap
 from celltally.records.record_type import RecordType
 from celltally.records.schema import Field, ListOf, Positional, Structure
@@ -34,7 +34,7 @@ def _abridge(structure: Structure, meanings: FieldMap) -> Structure:
             item = _abridge(type.item, items.fields())
             type = ListOf(type.item, type.each.retyped(item, 0, type.each.otherwise))
         fields.append(field.retyped(type, field.traits, field.otherwise))
-        fields[-1].is_shown = field.name in meanings.names
+        fields[-1].is_shown = field.name in meanings.names or field.has(means.SELECTOR)
     abridged = Structure(structure.label, fields, is_listed_at_will=structure.is_listed_at_will)
     abridged.identifier, abridged.tags = structure.identifier, structure.tags
     return abridged

@@ -265,6 +265,11 @@ class FieldMap:
         found = [extension.get(self.payload_name) for extension in self.extensions.get(values)]
         return [payload for payload in found if isinstance(payload, dict)]
 
+    def unit_reports_of(self, values: Values) -> list[Values]:
+        """What credit control reported of a call, from the project's own extensions."""
+        listed = of_structure(self.payload).unit_reports
+        return [report for payload in self.payloads(values) for report in listed.get(payload)]
+
     def _items(self, traits: int) -> Items:
         for field in self._structure.fields:
             type = field.type
@@ -308,8 +313,8 @@ def first_text(holder: Values, slots: list[Slot]) -> str | None:
         value = slot.get(holder)
         if isinstance(value, str):
             return value
-        for text in texts(value):
-            return text
+        if value is not None and (found := texts(value)):
+            return found[0]
     return None
 
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 
 import ipaddress
 import re
-import struct
 import time
 from datetime import datetime
 from typing import Final
 
-from librt.strings import BytesWriter, write_u16_be
+from librt.strings import BytesWriter, read_u16_be, write_u16_be
 from mypy_extensions import i64, u8, u16
 
 from celltally.errors import Malformed
@@ -32,7 +31,7 @@ _BCD: Final[list[bytes]] = [bytes.fromhex(f"{value:02}") for value in range(60)]
 _DAYS_IN_MONTH: Final = bytes([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _DASH: Final = 0x2D
 _COLON: Final = 0x3A
-_ZERO_RUNS: Final[list[str]] = [":0" * count + ":" for count in range(8, 1, -1)]
+_HEX_DIGITS: Final = b"0123456789abcdef"
 _KEYS: Final = str.maketrans("abcde", "*#abc")  # TS 24.008 table 10.5.118
 _NIBBLES: Final = str.maketrans("*#abc", "abcde")
 _UTC: Final = b"Z\0\0"  # Not in the standard, but in Huawei's records.
@@ -324,25 +323,22 @@ class IpAddress(Type):
         if following != end:
             raise Malformed("not one address")
         if tag == 0 and last - first == 4:
-            for at in range(first, last):
-                out.append(QUOTE if at == first else ord("."))
-                json_text.number(out, data[at])
-            out.append(QUOTE)
-            return
-        value = data[first:last]
-        if tag == 1 and len(value) == 16:
-            text = _ipv6(value)
-        elif (tag == 2 or tag == 3) and value.isascii():
+            _write_ipv4(out, data, first)
+        elif tag == 1 and last - first == 16:
+            _write_ipv6(out, data, first)
+        elif (tag == 2 or tag == 3) and data[first:last].isascii():
             keep_as_written(kept)
-            text = value.decode()
-        elif tag == 4 and value[:2] == b"\x04\x10" and len(value) >= 18:
-            length = read_integer(value[20:]) if len(value) > 18 else 64
+            json_text.text(out, data, first, last)
+            return
+        elif tag == 4 and last - first >= 18 and data[first : first + 2] == b"\x04\x10":
+            length = read_integer(data[first + 20 : last]) if last - first > 18 else 64
             if not 0 < length <= 64:
                 keep_as_written(kept)
-            text = f"{_ipv6(value[2:18])}/{length}"
+            _write_ipv6(out, data, first + 2)
+            out.write(b"/%d" % length)
         else:
             raise Malformed("not an address")
-        json_text.value(out, text)
+        out.append(QUOTE)
 
     def encode(self, value: object) -> bytes:
         text, _, prefix = as_text(value).partition("/")
@@ -369,14 +365,35 @@ class IpAddress(Type):
         return self.pack(bytes(4), -1)
 
 
-def _ipv6(packed: bytes) -> str:
-    """As RFC 5952 writes it. The ipaddress module takes longer than a whole record does."""
-    text = ":%x:%x:%x:%x:%x:%x:%x:%x:" % struct.unpack(">8H", packed)  # noqa: UP031
-    for run in _ZERO_RUNS:
-        if run in text:
-            before, _, after = text.partition(run)
-            return f"{before[1:]}::{after[:-1]}"
-    return text[1:-1]
+def _write_ipv4(out: BytesWriter, data: bytes, start: i64) -> None:
+    """With an opening quote, but no closing one."""
+    for at in range(start, start + 4):
+        out.append(QUOTE if at == start else ord("."))
+        json_text.number(out, data[at])
+
+
+def _write_ipv6(out: BytesWriter, data: bytes, start: i64) -> None:
+    """Likewise. The first longest run of two or more zero groups is left out (RFC 5952 4.2)."""
+    gap = gap_end = run = start
+    for at in range(start, start + 16, 2):
+        if read_u16_be(data, at):
+            run = at + 2
+        elif at > run and at + 2 - run > gap_end - gap:
+            gap, gap_end = run, at + 2
+    out.append(QUOTE)
+    for at in range(start, start + 16, 2):
+        if not gap <= at < gap_end:
+            if at not in (start, gap_end):
+                out.append(_COLON)
+            _write_hex(out, i64(read_u16_be(data, at)))
+        elif at == gap:
+            out.write(b"::")
+
+
+def _write_hex(out: BytesWriter, number: i64) -> None:
+    if number > 0x0F:
+        _write_hex(out, number >> 4)
+    out.append(_HEX_DIGITS[number & 0x0F])
 
 
 class PdpAddress(IpAddress):

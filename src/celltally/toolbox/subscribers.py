@@ -1,3 +1,4 @@
+# Kernel: compiled by mypyc.
 """Whom a record serves, and the search for subscribers, which leaves others' events behind."""
 
 import re

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from celltally.records import field_map
 from celltally.records.field_map import FieldMap, Items, Values, first_text
+from celltally.toolbox import intervals
+from celltally.toolbox.intervals import is_time
 from celltally.toolbox.volumes import whole_volume
 
 
@@ -23,13 +25,12 @@ class Summary(NamedTuple):
 
 def summarise(record: Values) -> Summary:
     fields = field_map.of_record(record)
-    seconds, apn = fields.seconds.get(record), fields.apn.get(record)
-    cause = fields.cause.get(record)
+    apn, cause = fields.apn.get(record), fields.cause.get(record)
     return Summary(
         record["_type"],
         subscriber_of(record),
         time_of(record),
-        seconds if isinstance(seconds, int) else None,
+        _duration(record, fields),
         *whole_volume(record, fields),
         None if apn is None else str(apn),
         first_text(record, fields.nodes),
@@ -44,19 +45,9 @@ def summarise_item(shared: Values, items: Items, item: object) -> Summary:
     return summary._replace(time=str(closed)) if is_time(closed) else summary
 
 
-def is_time(value: object) -> bool:
-    """Whether a value is a time stamp. One that did not fit its type is there as hex."""
-    return isinstance(value, str) and value[10:11] == "T"
-
-
 def time_of(record: Values) -> str | None:
     """The time of a record's first event, or else its own."""
-    fields = field_map.of_record(record)
-    for holder, inner in [*_events(record, fields)[:1], (record, fields)]:
-        for slot in inner.times:
-            if is_time(time := slot.get(holder)):
-                return str(time)
-    return None
+    return intervals.time_of(record, field_map.of_record(record))
 
 
 def subscriber_of(record: Values) -> str | None:
@@ -75,6 +66,16 @@ def node_of(record: Values) -> str | None:
 def volumes(record: Values) -> tuple[int | None, int | None]:
     """Uplink and downlink. None if there is none, or if a part of it cannot be read."""
     return whole_volume(record, field_map.of_record(record))
+
+
+def _duration(record: Values, fields: FieldMap) -> int | None:
+    """An IMS record has no field for it, so there it is the call's seconds as `usage` has them."""
+    if isinstance(seconds := fields.seconds.get(record), int):
+        return seconds
+    if not fields.sip_method.name or fields.sip_method.get(record) == "MESSAGE":
+        return None
+    started, ended = intervals.of_sip_call(record, fields)
+    return None if started is None or ended is None else max(0, ended - started)
 
 
 def _events(record: Values, fields: FieldMap) -> list[tuple[Values, FieldMap]]:

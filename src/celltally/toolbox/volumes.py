@@ -9,11 +9,14 @@ from __future__ import annotations
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from celltally.records.field_map import FieldMap, Items, Slot, Values
 
 _MAX_VOLUME: Final = 2**64 - 1  # As on Rf and in GTPv2-C.
 
 
+@mypyc_attr(acyclic=True)
 class Volume:
     """Octets each way. None is "not known", which is not zero."""
 
@@ -37,6 +40,7 @@ class Volume:
         return bool(self.uplink or self.downlink)
 
 
+@mypyc_attr(acyclic=True)
 class Containers:
     """One list of containers, with the volume of each and the sum of those that can be read."""
 
@@ -56,6 +60,7 @@ class Containers:
             self.total.add(volume)
 
 
+@mypyc_attr(acyclic=True)
 class RecordVolumes:
     """A record's traffic and service data, and the one of the two that counts.
 

@@ -11,7 +11,7 @@ from celltally.toolbox import workers
 from celltally.toolbox.export import text_formats
 from celltally.toolbox.export.selection import Selection
 from celltally.toolbox.files import decoding
-from celltally.toolbox.files.decoding import Note, Plain, Record
+from celltally.toolbox.files.decoding import Note, Record
 from celltally.toolbox.files.framing import Source
 from celltally.toolbox.files.reading import Reader
 from celltally.toolbox.files.scanner import Found
@@ -22,10 +22,17 @@ if TYPE_CHECKING:
 _TEXT_JOB = 1 << 17  # Octets of records. Their text may be ten times as long.
 _ARROW_JOB = 1 << 21  # Each job makes hundreds of arrays, so fewer are better.
 
-Job = list[tuple[Source, Plain]]
+Job = list[tuple[Source, list[Found]]]
 Rows = list[list[object]]
 Decoded = TypeVar("Decoded")
 Result = TypeVar("Result")
+
+
+class _Batch(list[Found]):
+    """Records that take their plain form only if they go to another process."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return decoding.from_plain, (decoding.to_plain(self),)
 
 
 class Export:
@@ -113,8 +120,8 @@ class Export:
         def work(job: Job) -> tuple[Result, list[list[Note]], list[Source]]:
             notes: list[list[Note]] = [[] for _ in job]
             result = render(
-                decode(source.name, decoding.from_plain(plain), noted)
-                for (source, plain), noted in zip(job, notes, strict=True)
+                decode(source.name, batch, noted)
+                for (source, batch), noted in zip(job, notes, strict=True)
             )
             return result, notes, [source for source, _ in job]
 
@@ -129,9 +136,8 @@ class Export:
         octets = 0
         for scan in self._reader.scans():
             for batch in scan.batches():
-                plain = decoding.to_plain(batch)
-                job.append((scan.source(), plain))
-                octets += sum(map(len, plain[2]))
+                job.append((scan.source(), _Batch(batch)))
+                octets += decoding.size_of(batch)
                 if octets >= size:
                     yield job
                     job, octets = [], 0

@@ -118,6 +118,10 @@ def _why_tree(format: str, schema: Schema | None) -> str:
     return f"the record does not fit the standard's table and looks like a vendor's layout, {_TREE}"
 
 
+def size_of(batch: list[Found]) -> int:
+    return sum([len(found.record) for found in batch])
+
+
 def to_plain(batch: list[Found]) -> Plain:
     """A form that passes quickly to another process."""
     return (

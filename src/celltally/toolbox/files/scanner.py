@@ -7,6 +7,8 @@ import re
 from collections.abc import Callable
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from celltally.errors import Malformed
 from celltally.records.layouts import Schema
 from celltally.text import counted
@@ -32,6 +34,7 @@ _PADDING: Final = re.compile(rb"[\x00\xff]*")
 _OVERRUN: Final = "the record is cut short, and the next begins inside it"
 
 
+@mypyc_attr(acyclic=True)
 class Found:
     """The octets of one record, with its place in the file and what its CDR header said."""
 

@@ -12,6 +12,7 @@ from celltally.toolbox import intervals, subscribers
 from celltally.toolbox.intervals import unix_time
 from celltally.toolbox.usage import itemising
 from celltally.toolbox.usage.cells import Row, number, text
+from celltally.toolbox.usage.row_buffer import RowBuffer
 from celltally.toolbox.volumes import RecordVolumes, Volume, containers_of, items_of, volume_of
 
 # Times are Unix seconds. A `listed` volume is secondary, and known from the standard list alone.
@@ -47,11 +48,12 @@ class Flattener:
     """
 
     def __init__(self, itemised: bool, by_service: bool, zone: tzinfo = UTC) -> None:
-        self.rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
-        self._itemised = itemised
+        self.rows = {name: RowBuffer(len(names.split())) for name, names in COLUMNS.items()}
+        self.itemised = itemised
         self._zone = zone
         self._by_service = by_service
         self._items = itemising.Itemiser(self.rows["containers"], self.rows["events"], by_service)
+        self._tables: dict[str, tuple[FieldMap, bool]] = {}  # A memo.
         self._record = 0
         self._report = 0
         self._unreadable: list[str] = []
@@ -59,9 +61,13 @@ class Flattener:
     def add(self, record: Values, digest: bytes, file: int) -> list[str]:
         """Add a record's rows. Returns the names of the volumes left out as unreadable."""
         self._unreadable = []
-        fields = field_map.of_record(record)
-        record = intervals.in_zone(record, fields, self._zone)
-        for part in [record] if self._itemised or fields.blocks else _by_bearer(record, fields):
+        name = record["_type"]
+        if (table := self._tables.get(name)) is None:
+            table = self._tables[name] = field_map.of_table(name), intervals.may_lack_zone(name)
+        fields, may_lack_zone = table
+        if may_lack_zone:
+            record = intervals.in_zone(record, fields, self._zone)
+        for part in [record] if self.itemised or fields.blocks else _by_bearer(record, fields):
             self._record += 1
             self._add(part, fields, digest, file)
         return self._unreadable
@@ -70,7 +76,7 @@ class Flattener:
         opened, closed = intervals.of_record(record, fields)
         volumes = RecordVolumes(record, fields, self._unreadable)
         imsi, msisdn, subscriber = subscribers.served(record, fields)
-        if self._itemised:
+        if self.itemised:
             self._items.add(
                 self._record, record, fields, volumes, (opened, closed), self._unreadable
             )
@@ -96,6 +102,8 @@ class Flattener:
         if fields.extensions.name in record:
             payload_fields = field_map.of_structure(fields.payload)
             holders += [(payload, payload_fields) for payload in fields.payloads(record)]
+        if not holders:
+            return secondary
         tunnels: set[Row] = set()
         for holder, inner in holders:
             for report in items_of(holder, inner.ran_reports, self._unreadable):
@@ -106,7 +114,8 @@ class Flattener:
                 marked = containers_of(holder, inner.marked_uplink, self._unreadable)
                 for entry, volume in zip(marked.items, marked.volumes, strict=True):
                     self._entry("marked", entry, marked.fields, None, volume)
-        self.rows["tunnels"].extend(tunnels)
+        for row in tunnels:
+            self.rows["tunnels"].append(row)
         return secondary
 
     def _ran_report(self, report: Values, fields: FieldMap) -> Volume:
@@ -186,7 +195,7 @@ class Flattener:
         self, source: str, sdf: int | None, type: str | None, started: int | None, volume: Volume
     ) -> None:
         """`type` is that of the secondary cell, or None for the primary one."""
-        if not self._itemised:
+        if not self.itemised:
             return
         nothing = volume.beyond(volume)
         primary, secondary = (volume, nothing) if type is None else (nothing, volume)

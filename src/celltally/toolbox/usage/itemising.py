@@ -10,7 +10,8 @@ from celltally.records import field_map
 from celltally.records.field_map import FieldMap, Values
 from celltally.toolbox import intervals
 from celltally.toolbox.intervals import Interval
-from celltally.toolbox.usage.cells import Row, number, text
+from celltally.toolbox.usage.cells import number, text
+from celltally.toolbox.usage.row_buffer import RowBuffer
 from celltally.toolbox.volumes import RecordVolumes, Volume, items_of
 
 CONTAINERS: Final = (
@@ -29,7 +30,7 @@ _NO_FAILURE: Final = re.compile("0|2[0-9][0-9]")  # In 5G: no cause, or an HTTP 
 class Itemiser:
     """Gathers rows of CONTAINERS and EVENTS. `by_service` takes volumes from service data."""
 
-    def __init__(self, containers: list[Row], events: list[Row], by_service: bool) -> None:
+    def __init__(self, containers: RowBuffer, events: RowBuffer, by_service: bool) -> None:
         self._containers = containers
         self._events = events
         self._by_service = by_service
@@ -83,13 +84,13 @@ class Itemiser:
         self, record: Values, fields: FieldMap, volumes: RecordVolumes, interval: Interval
     ) -> None:
         """Both views of a CHF record's octets get rows. `lines.sql` keeps one for each session."""
-        rows = len(self._containers) + len(self._events)
+        rows = self._containers.count + self._events.count
         for view in (volumes.services, volumes.traffic):
             for at, own in enumerate(intervals.of_services(view.items, view.fields, interval)):
                 is_undirected = at in view.undirected
                 self._container(view.items[at], view.fields, own, view.volumes[at], is_undirected)
         self._block_event(record, fields, interval[0])
-        if len(self._containers) + len(self._events) == rows:
+        if self._containers.count + self._events.count == rows:
             self._container({}, fields, interval, Volume())
 
     def _block_event(self, record: Values, fields: FieldMap, time: int | None) -> None:
@@ -123,9 +124,9 @@ class Itemiser:
 
     def _sip_call(self, record: Values, fields: FieldMap, interval: Interval) -> None:
         listed = field_map.of_structure(fields.payload).unit_reports
-        reports = [report for payload in fields.payloads(record) for report in listed.get(payload)]
+        reports = fields.unit_reports_of(record)
         units = sum([number(listed.fields().units.get(report)) or 0 for report in reports])
-        started, ended = intervals.of_sip_call(record, fields, bool(reports))
+        started, ended = intervals.of_sip_call(record, fields)
         if started is None or ended is None:  # It was not answered, or it is no call.
             self._use(interval, None, None, None, units or None)
         else:

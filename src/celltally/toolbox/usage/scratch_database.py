@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib.resources import files
-from itertools import islice
 from string import Template
 from typing import Any
 
 import duckdb
 import pyarrow as pa
 
-from celltally.errors import DataError, StorageError, UsageError
+from celltally.errors import StorageError, UsageError
 from celltally.text import counted
 from celltally.toolbox.files.reading import Reader
+from celltally.toolbox.usage import loading
 from celltally.toolbox.usage.flattening import COLUMNS, Flattener
+from celltally.toolbox.usage.row_buffer import Column, RowBuffer
 
 _BATCH_ROWS = 50_000
 _MIB_PER_THREAD = 256  # Each thread's joins and sorts need room that cannot be spilled.
@@ -28,7 +29,7 @@ _TEXT = {
     *("imsi", "msisdn", "subscriber", "apn", "node", "plmn", "service", "secondary_type"),
     *("chargeable_party", "monitoring_type", "scef", "activity", "result", "slice"),
 }
-_ARROW_TYPES = {"TEXT": pa.string(), "BLOB": pa.binary(), "BOOLEAN": pa.bool_()}
+_ARROW_TYPES = {"TEXT": pa.string(), "BLOB": pa.binary()}  # All else passes as a number.
 
 
 @contextmanager
@@ -67,19 +68,15 @@ class ScratchDatabase:
         names = []
         for scan in reader.scans():
             names.append(scan.name)
-            for found in scan:
-                if (record := reader.decode(scan, found)) is None:
-                    continue
-                digest = hashlib.blake2b(found.record, digest_size=16).digest()
-                if unreadable := flattener.add(record, digest, len(names) - 1):
-                    place = scan.place(found.index, found.offset)
-                    cause = f"{unreadable[0]} does not hold a volume that can be read"
-                    reader.damage(DataError(place, cause, "the totals leave it out"))
-                if sum(map(len, flattener.rows.values())) > _BATCH_ROWS:
-                    self._store(flattener)
-        self._store(flattener)
+            for batch in scan.batches():
+                loading.flatten(reader, scan, len(names) - 1, batch, flattener)
+                for table, rows in flattener.rows.items():
+                    if rows.count >= _BATCH_ROWS:
+                        self._store(table, rows)
+        for table, rows in flattener.rows.items():
+            self._store(table, rows)
         self._drop_repeats(names, reader.on_warning)
-        self.run("bearers.sql")
+        self.run("bearers.sql", for_totals=str(flattener.itemised))
 
     def create(self, table: str, columns: list[str]) -> None:
         self._types[table] = types = {name: _type(name) for name in columns}
@@ -87,10 +84,12 @@ class ScratchDatabase:
         self._connection.execute(f"CREATE TABLE {table} ({declarations})")
 
     def insert(self, table: str, rows: Iterable[Sequence[object]]) -> None:
-        types, rest = self._types[table], iter(rows)
-        while batch := list(islice(rest, _BATCH_ROWS)):
-            arrays = list(map(_array, zip(*batch, strict=True), types.values()))
-            self._connection.from_arrow(pa.table(arrays, list(types))).insert_into(table)
+        buffer = RowBuffer(len(self._types[table]))
+        for row in rows:
+            buffer.append(tuple(row))
+            if buffer.count >= _BATCH_ROWS:
+                self._store(table, buffer)
+        self._store(table, buffer)
 
     def run(self, script: str, **fragments: str) -> None:
         """`fragments` are SQL from this package, never a user's text."""
@@ -104,9 +103,11 @@ class ScratchDatabase:
         while rows := cursor.fetchmany(4096):
             yield from rows
 
-    def _store(self, flattener: Flattener) -> None:
-        for table, rows in flattener.rows.items():
-            self.insert(table, rows)
+    def _store(self, table: str, rows: RowBuffer) -> None:
+        if rows.count:
+            types = self._types[table]
+            arrays = list(map(partial(_array, rows.count), rows.columns, types.values()))
+            self._connection.from_arrow(pa.table(arrays, list(types))).insert_into(table)
             rows.clear()
 
     def _drop_repeats(self, names: list[str], warn: Callable[[str], None]) -> None:
@@ -133,8 +134,13 @@ def _type(column: str) -> str:
     return "BOOLEAN" if column.startswith("is_") else "BLOB" if column == "digest" else "BIGINT"
 
 
-def _array(values: Sequence[object], type: str) -> pa.Array:
-    try:
-        return pa.array(values, _ARROW_TYPES.get(type, pa.int64()))
-    except OverflowError:  # Arrow has no wider integer, so DuckDB reads these from text.
-        return pa.array([None if value is None else str(value) for value in values])
+def _array(count: int, column: Column, type: str) -> pa.Array:
+    arrow_type = _ARROW_TYPES.get(type, pa.int64())
+    if not column.count:
+        return pa.nulls(count, arrow_type)
+    array = pa.Array.from_buffers(arrow_type, count, [*map(pa.py_buffer, column.buffers(count))])
+    if not column.wide:
+        return array
+    # Arrow has no wider integer, so DuckDB reads these from text.
+    numbers = (column.wide.get(row, number) for row, number in enumerate(array.to_pylist()))
+    return pa.array([None if number is None else str(number) for number in numbers])

@@ -13,7 +13,7 @@ from celltally.records.schema import Choice, Field, ListOf, Structure
 from celltally.records.types import Type
 from celltally.records.values import FORMAT, VENDOR
 from celltally.toolbox.files.decoding import Record
-from celltally.toolbox.summary import is_time
+from celltally.toolbox.intervals import is_time
 
 ERROR, WARNING = "error", "warning"
 

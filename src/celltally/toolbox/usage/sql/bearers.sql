@@ -2,6 +2,17 @@
 -- A record's role is 'anchor' at a P-GW, 'serving' at an S-GW and 'radio' at an eNB. In a CHF
 -- record it is 'smf': the SMF's name stands for the P-GW's address, and the session for the bearer.
 
+-- Totals need a bearer only to place reports, to choose a PDU session's view, or to lend one record
+-- the number or APN of another. Most have no such need, and finding them is most of the work.
+CREATE TABLE wanted_ids AS
+SELECT charging_id FROM records GROUP BY charging_id
+HAVING NOT $for_totals OR bool_or(role = 'smf')
+    OR count(msisdn) NOT IN (0, count(*)) OR count(apn) NOT IN (0, count(*))
+UNION
+SELECT charging_id FROM records SEMI JOIN (
+    SELECT record FROM shares UNION ALL SELECT record FROM reports UNION ALL SELECT record FROM tunnels
+) USING (record);
+
 -- A P-GW with two addresses goes by its first. An SGW-CDR need not name the P-GW: it then takes
 -- the one that fits, if only one does.
 CREATE VIEW gateway_records AS
@@ -13,7 +24,9 @@ WITH aliases AS (
     SELECT record, role, imsi, msisdn, apn, node, charging_id, part, opened, closed, is_last,
         if(role = 'smf', pgw_address, coalesce(first_address, pgw_address)) AS pgw_address,
         closed > opened OR coalesce(uplink, downlink) IS NOT NULL AS has_usage
-    FROM records LEFT JOIN aliases USING (pgw_address) WHERE role IN ('serving', 'anchor', 'smf')
+    FROM records LEFT JOIN aliases USING (pgw_address)
+    SEMI JOIN wanted_ids w ON records.charging_id IS NOT DISTINCT FROM w.charging_id
+    WHERE role IN ('serving', 'anchor', 'smf')
 ), sole_pgws AS (
     SELECT imsi, charging_id, min(pgw_address) AS pgw_address
     FROM named SEMI JOIN (FROM named WHERE role = 'serving' AND pgw_address IS NULL)
