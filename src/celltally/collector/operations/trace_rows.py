@@ -47,7 +47,7 @@ class RecordRows:
         events = [e for e in _events(record, fields) if self._holds(intervals.unix_time(e["time"]))]
         start, end = intervals.unix_time(found.time), intervals.of_record(record, fields)[1]
         if fields.sip_method.name:  # A call belongs to the time of its answer, as in `usage`.
-            answered, ended = intervals.of_sip_call(record, fields, is_piecewise=False)
+            answered, ended = intervals.of_sip_call(record, fields)
             start, end = answered or start, end or ended
         if not (volumes or events or self._holds(start)):
             return
