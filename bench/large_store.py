@@ -7,6 +7,10 @@ from random import Random
 
 import servers
 
+from celltally.collector.formats import LEDGER
+from celltally.collector.intake import open_totals, session_log
+from celltally.records.record_type import Amount
+from celltally.storage.sqlite import Sqlite
 from celltally.traffic.gateway import Traffic
 from celltally.wire import avps, diameter
 
@@ -30,6 +34,7 @@ def request(session: int, number: int) -> bytes:
 def build(data: Path, sessions: int) -> None:
     with servers.running(servers.celltally(), data) as server:
         server.measure([request(0, number) for number in range(KEYS)])
+    _fold(data, sessions)
     with closing(sqlite3.connect(data / "ledger.sqlite", isolation_level=None)) as database:
         database.execute("PRAGMA journal_mode = OFF")
         for table in ("sessions", "timers"):
@@ -44,6 +49,18 @@ def build(data: Path, sessions: int) -> None:
             )
         database.execute("PRAGMA journal_mode = WAL")
         assert database.execute("SELECT count(*) FROM sessions").fetchone() == (sessions,)
+
+
+def _fold(data: Path, sessions: int) -> None:
+    """Put the one session into its table, with the open totals that so many copies will have."""
+    with closing(Sqlite(data / "ledger.sqlite", LEDGER)) as database, database.transaction():
+        changes = session_log.unfolded(database)
+        for total in open_totals.read(database):
+            total.records *= sessions
+            total.amount = Amount(*(number * sessions for number in total.amount.numbers()))
+            changes.totals[total.account()] = total.dump()
+        session_log.write_through(database, changes)
+        session_log.empty(database)
 
 
 def interims(sessions: int, count: int, round: int) -> list[bytes]:

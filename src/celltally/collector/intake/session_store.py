@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Iterator
 from typing import Final
 
@@ -114,15 +115,13 @@ class SessionStore:
 
 
 def every_state(database: Database) -> Iterator[tuple[bytes, bytes]]:
-    """Every session's id and stored state, for a reader within a snapshot."""
+    """Every session's id and stored state, in order, for a reader within a snapshot."""
     unfolded = session_log.unfolded(database).states
-    for session_id, state in scan(database, "sessions", "session_id, state", b""):
-        state = unfolded.pop(session_id, state)
+    rows = scan(database, "sessions", "session_id, state", b"")
+    folded = (row for row in rows if row[0] not in unfolded)
+    for session_id, state in heapq.merge(folded, sorted(unfolded.items())):
         if state:
             yield session_id, state
-    for session_id in sorted(unfolded):
-        if unfolded[session_id]:
-            yield session_id, unfolded[session_id]
 
 
 def states_of(database: Database, session_ids: list[bytes]) -> dict[bytes, bytes]:
