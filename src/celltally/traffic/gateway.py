@@ -106,24 +106,33 @@ class Traffic:
         run = f"{self._seed};{'gy' if gy else 'rf'}"
         realm, destination_realm = self._realms
         origins = {each: _Origin(each, run, realm, destination_realm) for each in self._gateways}
-        rating_groups = max(self._rating_groups, 1) if gy else self._rating_groups
-        turns: deque[_SessionProgress] = deque()
+        sessions: dict[int, _SessionProgress] = {}
+        for bearer, number in self.reports(by_rating_group=gy):
+            if not number:
+                sessions[bearer.number] = _SessionProgress(bearer, origins[bearer.gateway])
+            session = sessions[bearer.number]
+            session.sent = number
+            yield self._request(session, gy)
+            if session.is_last():
+                del sessions[bearer.number]
+
+    def reports(self, by_rating_group: bool) -> Iterator[tuple[Bearer, int]]:
+        """Which bearer reports next, and how many reports it has made before."""
+        rating_groups = max(self._rating_groups, 1) if by_rating_group else self._rating_groups
+        turns: deque[tuple[Bearer, int]] = deque()
         begun = 0
         while turns or begun < self.sessions:
             if begun < self.sessions and len(turns) < _CONCURRENT:
                 begun += 1
-                bearer = self._bearer(begun, rating_groups)
-                session = _SessionProgress(bearer, origins[bearer.gateway])
+                bearer, number = self._bearer(begun, rating_groups), 0
             else:
                 if self._mixing is not None:
                     turns.rotate(self._mixing.randrange(len(turns)))
-                session = turns.popleft()
-            if session.sent:
-                self._count(session.bearer, session.sent - 1)
-            yield self._request(session, gy)
-            if not session.is_last():
-                session.sent += 1
-                turns.append(session)
+                bearer, number = turns.popleft()
+                self._count(bearer, number - 1)
+            yield bearer, number
+            if number < len(bearer.uplink):
+                turns.append((bearer, number + 1))
 
     def records(self) -> Iterator[bytes]:
         """A CDR for each session, from a node that has its own CDF."""

@@ -1,4 +1,4 @@
-"""The `load` command: puts made-up gateway traffic on a CDF or a CGF, and measures it."""
+"""The `load` command: puts made-up gateway traffic on a CDF, a CGF or a CHF, and measures it."""
 
 import json
 import math
@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from celltally.cli.target import Target, diameter_name, results, with_target
-from celltally.traffic import ga_client
+from celltally.traffic import ga_client, smf
 from celltally.traffic.gateway import DESTINATION_REALM, ORIGIN_REALM, Traffic
 from celltally.traffic.outcome import Outcome
 from celltally.wire import gtp_prime
@@ -110,10 +110,10 @@ def load(
     reconnect: float,
     format: str,
 ) -> None:
-    """Send seeded P-GW traffic; print the rate, latencies and what billing should see."""
+    """Send seeded P-GW or SMF traffic; print the rate, latencies and what billing should see."""
     if gy and not target.is_rf:
         raise click.UsageError("--gy goes with --rf, which gives the Diameter server's address.")
-    if per_packet and target.is_rf:
+    if per_packet and target.interface != "ga":
         raise click.UsageError("--per-packet goes with --ga.")
     seed = secrets.randbelow(10**9) if seed is None else seed
     origin = target.origin_host or "", target.origin_realm or ORIGIN_REALM
@@ -136,7 +136,7 @@ def load(
         "latency_p99_ms": round(outcome.latency(0.99) * 1000, 2),
         "latency_max_ms": round(outcome.latency(1) * 1000, 2),
     }
-    if not target.is_rf and not outcome.failure:
+    if target.interface == "ga" and not outcome.failure:
         figures["records_per_second"] = round(sessions / outcome.seconds)
     if not outcome.failure:  # Otherwise nobody knows how much of it was stored.
         figures |= {"uplink": traffic.uplink, "downlink": traffic.downlink}
@@ -163,7 +163,9 @@ def offer(
     resends: float = 0,
     per_packet: int = 0,
 ) -> Outcome:
-    if target.is_rf:
+    if target.is_nchf:
+        messages = smf.requests(traffic)
+    elif target.is_rf:
         messages = traffic.requests(gy)
     else:
         records = ((OWN_RELEASE, record) for record in traffic.records())

@@ -1,4 +1,4 @@
-"""The `send` command: sends the requests or records in files to a CDF or a CGF."""
+"""The `send` command: sends the requests or records in files to a CDF, a CGF or a CHF."""
 
 import re
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from celltally.errors import DataError, Malformed
 from celltally.text import counted
 from celltally.toolbox.files import framing, hex_text, sources
 from celltally.traffic import ga_client
+from celltally.traffic.nchf_files import NchfFiles
 from celltally.traffic.replay import Replay, without_base
 from celltally.traffic.rf_client import Start
 from celltally.wire import diameter, gtp_prime, pcap
@@ -37,22 +38,25 @@ def _release(_: click.Context, __: click.Parameter, text: str) -> Release:
     help="The TS 32.298 version to announce for CDRs whose file names none.",
 )
 def send(files: list[str], target: Target, release: Release) -> int:
-    """Send Diameter requests (as octets, as hex, or from a capture), or a file's CDRs.
+    """Send Diameter requests (octets, hex or a capture), Nchf requests (JSON), or a file's CDRs.
 
     Sending a file again is safe: the collector takes it for a repeat.
     """
     names = sources.expand(files)
     faults: list[DataError] = []
 
-    replay = Replay()
+    replay, nchf_files = Replay(), NchfFiles()
 
     def messages() -> Iterator[bytes | Start]:
         for name in names:
             try:
                 data = sources.content(name)
-                yield from (
-                    _requests(name, data, replay) if target.is_rf else _packets(name, data, release)
-                )
+                if target.is_nchf:
+                    yield from nchf_files.of(data)
+                elif target.is_rf:
+                    yield from _requests(name, data, replay)
+                else:
+                    yield from _packets(name, data, release)
             except Malformed as error:
                 faults.append(DataError(name, str(error), "what came before was sent"))
             except DataError as error:
