@@ -90,22 +90,36 @@ def test_a_client_that_never_resends_loses_no_request_over_clean_restarts(serve,
     print(f"{restarts} restarts, {uplink(collector)} requests")
 
 
+def limit_files(collector, size):
+    limits = size, resource.RLIM_INFINITY
+    resource.prlimit(collector.process.pid, resource.RLIMIT_FSIZE, limits)
+
+
+def test_a_request_after_an_outage_does_not_overtake_those_that_are_held(serve):
+    collector = serve("gy.enabled=on", "gy.outage_memory=1MB")
+    with gateway(collector) as peer:
+        limit_files(collector, 4096)
+        assert result(peer.ask(ccr(1, INITIAL, 0))) == 2001
+        assert result(peer.ask(ccr(1, UPDATE, 1))) == 2001
+        limit_files(collector, resource.RLIM_INFINITY)
+        assert result(peer.ask(ccr(1, TERMINATION, 2))) == 2001
+    collector.stop()
+    [record] = values_in(collector.out)
+    assert len(record["listOfServiceData"]) == 2
+    assert "recordExtensions" not in record  # Not flagged as never granted.
+
+
 def test_gy_can_ride_out_a_full_disk_and_says_what_it_lost(serve):
     collector = serve("gy.enabled=on", "gy.outage_memory=2kB", options=WITH_HTTP)
-
-    def limit_files(size):
-        limits = size, resource.RLIM_INFINITY
-        resource.prlimit(collector.process.pid, resource.RLIMIT_FSIZE, limits)
-
     with gateway(collector) as peer:
         assert result(peer.ask(ccr(1, INITIAL, 0))) == 2001
-        limit_files(4096)
+        limit_files(collector, 4096)
         assert [result(peer.ask(ccr(1, UPDATE, n))) for n in range(1, 11)] == [2001] * 10
         assert result(peer.ask(sgw(STOP, 0))) == 4002
         held, lost = map(collector.metric, ["gy_held_requests", "gy_lost_requests_total"])
         assert held and lost and held + lost == 10
         assert collector.metric("gy_lost_bytes_total") == lost
-        limit_files(resource.RLIM_INFINITY)
+        limit_files(collector, resource.RLIM_INFINITY)
         eventually(lambda: not collector.metric('alarm{name="gy held"}'))
         assert collector.metric('alarm{name="gy lost"}') == 1
         assert result(peer.ask(ccr(1, TERMINATION, 11))) == 2001

@@ -5,7 +5,8 @@ and stored later. Those that do not fit are granted all the same, and counted as
 """
 
 import asyncio
-from collections import deque
+import time
+from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
@@ -30,6 +31,7 @@ class _Held(NamedTuple):
     peer: str
     received: int
     octets: int  # Of usage.
+    session_id: bytes
 
 
 class GyOutage:
@@ -41,21 +43,44 @@ class GyOutage:
         self._held_alarm, self._lost_alarm = status.alarm("gy held"), status.alarm("gy lost")
         self._submit = submit
         self._held: deque[_Held] = deque()
+        self._sessions: Counter[bytes] = Counter()  # How many of each are held.
         self._size = 0
         self._storing = asyncio.Lock()
         self._unbooked = self._unbooked_octets = 0  # Lost, and not yet counted in the ledger.
 
+    def submit(self, parcel: Parcel, done: Callable[[Parcel], object]) -> None:
+        """Pass a parcel on to the store, but for requests that would overtake held ones.
+
+        Those are held too, since a session that is stored out of order may be billed wrongly.
+        """
+        if not self._held or parcel.interface != RF:
+            self._submit(parcel, done)
+            return
+        arrivals = self._collector.read(parcel, int(time.time())).arrivals
+        waits = [self._hold_behind(arrival) for arrival in arrivals]
+        passing = [arrival for arrival, wait in zip(arrivals, waits, strict=True) if not wait]
+
+        def merge(rest: Parcel) -> None:
+            stored, others = self._collector.ledger.intakes[RF].stored, iter(rest.outcomes)
+            parcel.outcomes = [stored if wait else next(others) for wait in waits]
+            parcel.failure = rest.failure
+            self._collector.answer(parcel)
+            done(parcel)
+
+        messages = [arrival.raw for arrival in passing if isinstance(arrival, Request)]
+        self._submit(Parcel(RF, parcel.peer, messages, passing), merge)
+
     def cover(self, parcel: Parcel) -> None:
         """Turn the refusals of a parcel's Gy requests into grants, if the setting says so."""
         ledger = self._collector.ledger
-        limit = ledger.settings.gy.outage_memory
-        if not limit or parcel.interface != RF:
+        if not ledger.settings.gy.outage_memory or parcel.interface != RF:
             return
         intake = ledger.intakes[RF]
         for at, request in enumerate(parcel.arrivals):
             if parcel.outcomes[at] == intake.not_stored and _wants_a_grant(request):
                 parcel.outcomes[at] = intake.stored
-                self._hold(request, limit)
+                if not self._hold(request):
+                    self._lose(_held(request))
         self._collector.answer(parcel)
 
     async def store(self) -> bool:
@@ -82,16 +107,30 @@ class GyOutage:
             remedy = "note it, since the store is still down and has no record of it"
             raise StorageError("gy", str(Unbilled(requests, octets)), remedy)
 
-    def _hold(self, request: Request, limit: int) -> None:
-        _, uplink, downlink, *service = request.amount.numbers()
-        octets = max(uplink + downlink, sum(service))  # Both describe the same octets.
-        held = _Held(request.raw, request.peer, request.received, octets)
-        if self._size + len(held.raw) + _OVERHEAD > limit:
-            self._lose(held)
-            return
-        self._held.append(held)
-        self._size += len(held.raw) + _OVERHEAD
+    def _hold_behind(self, arrival: object) -> bool:
+        """Hold a request if its session has others held. Returns whether it is held."""
+        return (
+            _wants_a_grant(arrival) and arrival.session_id in self._sessions and self._hold(arrival)
+        )
+
+    def _hold(self, request: Request) -> bool:
+        """Returns whether it fitted."""
+        size = self._size + len(request.raw) + _OVERHEAD
+        if size > self._collector.ledger.settings.gy.outage_memory:
+            return False
+        self._held.append(_held(request))
+        self._sessions[request.session_id] += 1
+        self._size = size
         self._show()
+        return True
+
+    def _release_oldest(self) -> _Held:
+        held = self._held.popleft()
+        self._size -= len(held.raw) + _OVERHEAD
+        self._sessions[held.session_id] -= 1
+        if not self._sessions[held.session_id]:
+            del self._sessions[held.session_id]
+        return held
 
     async def _store_oldest(self) -> bool:
         intake, oldest = self._collector.ledger.intakes[RF], list(islice(self._held, _AT_A_TIME))
@@ -103,8 +142,7 @@ class GyOutage:
         if isinstance(parcel.failure, StorageError):
             return False
         for outcome in parcel.outcomes:
-            held = self._held.popleft()
-            self._size -= len(held.raw) + _OVERHEAD
+            held = self._release_oldest()
             if outcome == intake.not_stored:  # By a fault of ours, which would only recur.
                 self._lose(held)
         self._show()
@@ -128,6 +166,12 @@ class GyOutage:
         self._unbooked_octets += held.octets
         cause = str(Unbilled(counts.lost, counts.lost_octets))
         self._lost_alarm.fail(StorageError("gy", cause, "raise gy.outage_memory"))
+
+
+def _held(request: Request) -> _Held:
+    _, uplink, downlink, *service = request.amount.numbers()
+    octets = max(uplink + downlink, sum(service))  # Both describe the same octets.
+    return _Held(request.raw, request.peer, request.received, octets, request.session_id)
 
 
 def _wants_a_grant(arrival: object) -> TypeGuard[Request]:

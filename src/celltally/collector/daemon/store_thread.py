@@ -65,7 +65,7 @@ class StoreThread:
 
     def submit(self, parcel: Parcel, done: Callable[[Parcel], object]) -> None:
         """Queue a parcel. `done` is called on the event loop once it has its answers."""
-        self._queue(parcel, partial(self._deliver, done))
+        self.gy_outage.submit(parcel, partial(self._deliver, done))
 
     async def finish(self) -> None:
         """Wait until all that was submitted is answered, which takes seconds at most."""
