@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from celltally.collector.intake import session_recovery
+from celltally.collector.intake.nchf import NchfIntake
 from celltally.collector.intake.rf import RfIntake
 from celltally.collector.ledger.catching_up import CatchingUp
 from celltally.collector.ledger.quarantine import Kind
@@ -19,10 +20,18 @@ def test_nothing_is_billed_twice_or_lost_unsaid(faults):
     counts = live_until(faults)
     assert counts.keys() >= {f"step: {step}" for step in [*STEPS, "upgrade"]}
     assert counts.keys() >= {f"fault: {fault}" for fault in FAULTS}
+    assert counts["charges acknowledged on Nchf"]
 
 
 def replay_whatever_the_keys(intake, batch, item, replay=RfIntake.replay):
     return replay(intake, batch, replace(item, kind=Kind.TOO_OLD))
+
+
+def read_with_the_standards_key(intake, *arguments, read=NchfIntake.read):
+    requests = read(intake, *arguments)
+    for request in requests:
+        request.digest = request.session_id[-15:] + bytes([request.kind])
+    return requests
 
 
 # What is replaced, by what, and what the checker may then say.
@@ -38,6 +47,9 @@ PLANTED = {
     ),
     "a refused request is replayed after its keys have gone": (
         RfIntake, "replay", replay_whatever_the_keys, "billed twice",
+    ),
+    "Nchf's duplicate key leaves out the usage": (
+        NchfIntake, "read", read_with_the_standards_key, "not billed",
     ),
 }  # fmt: skip
 

@@ -7,6 +7,7 @@ from functools import cache
 
 from celltally.records import catalogue, means, schema, telecom_types, types, vendor_types
 from celltally.records.binding import Extensions
+from celltally.records.chf_types import OCTET_TEXT
 from celltally.records.record_type import RecordType
 from celltally.records.schema import Field, ListOf, Structure
 from celltally.records.tables import chf, common, ericsson, ran
@@ -214,7 +215,7 @@ def _better(own: Type, model: Type) -> Type:
         named = Enumerated(own.names)
         named.traits, named.identifier, named.tags = model.traits, own.identifier, own.tags
         return named
-    if own is OCTETS and model in (IMSI, IMEI, MSISDN, NUMBER, TIME_STAMP):
+    if own is OCTETS and model in (IMSI, IMEI, MSISDN, NUMBER, TIME_STAMP, OCTET_TEXT):
         return model
     if isinstance(own, Text) and own.identifier == model.identifier and model is telecom_types.APN:
         return model
