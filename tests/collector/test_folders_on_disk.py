@@ -397,4 +397,5 @@ def test_trace_finds_collected_records_and_damage(node):
     node.ledger.records()
     found = trace(node.ledger.ledger, Subject.of("imsi", "001010000000001"))
     assert [(row["state"], row["uplink"]) for row in found["records"]] == [("filed", 100)]
+    assert found["records"][0]["collected_from"] == "msc/cdr.dat"
     assert [row["reason"][:8] for row in found["unbilled"]] == ["cdr.dat,"]

@@ -6,6 +6,7 @@ from typing import Any
 
 from celltally.charging.cdf import charge
 from celltally.collector.intake import packets, sessions
+from celltally.collector.intake.folder.intake import first_file_of
 from celltally.collector.intake.session_intake import SessionIntake
 from celltally.collector.ledger import files, journal, links, quarantine
 from celltally.collector.ledger.files import Listed
@@ -171,7 +172,8 @@ class _Trace:
         own = subject.own_part(decoded)
         # One request may make several records, and some may hold only other people's events.
         if subject.is_in(decoded) or (is_linked and own is decoded):
-            self._rows.add(own, state, source, place)
+            origin = None if source else first_file_of(self._ledger.database, record)
+            self._rows.add(own, state, source, place, origin)
             if source:
                 self._sessions.add(source.session_id)
 

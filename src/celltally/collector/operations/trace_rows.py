@@ -37,7 +37,12 @@ class RecordRows:
         self._totals: dict[tuple[str, str], Row] = {}
 
     def add(
-        self, record: Values, state: str, source: Source | None, place: Filed | None = None
+        self,
+        record: Values,
+        state: str,
+        source: Source | None,
+        place: Filed | None = None,
+        collected_from: str | None = None,
     ) -> None:
         fields, found = field_map.of_record(record), summary.summarise(record)
         if source:
@@ -52,7 +57,7 @@ class RecordRows:
         if not (volumes or events or self._holds(start)):
             return
         shown = found._asdict() | {"time": found.time or _time(start), "end": _time(end)}
-        self.records.append(_row(shown, state, source, place))
+        self.records.append(_row(shown | {"collected_from": collected_from}, state, source, place))
         self.events.extend(event | _where(place) for event in events)
         self.count += 1
         self.not_filed += place is None
@@ -105,6 +110,7 @@ def _row(shown: Row, state: str, source: Source | None, place: Filed | None) -> 
         **_where(place),
         "apn": shown.get("apn"),
         "end": shown.get("end"),
+        "collected_from": shown.get("collected_from"),
     }
 
 

@@ -1,8 +1,9 @@
 """The folder intake: finished records, in files that come a step at a time.
 
 Two things keep a record from being billed twice. Its key is known for `retention.duplicates` after
-it was last seen. And a file that is still in its folder has a count of the entries that are
-stored, which does not expire, so a collector may be down for any time in the middle of a file.
+it was last seen, and for longer while a folder is behind. And a file that is still in its folder
+has a count of the entries that are stored. That does not expire, so a collector may be down for
+any time in the middle of a file.
 """
 
 from collections import defaultdict
