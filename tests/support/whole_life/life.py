@@ -17,6 +17,8 @@ from celltally.charging.ga.sending import GaSending
 from celltally.collector.core import Collector, Parcel
 from celltally.collector.formats import LEDGER
 from celltally.collector.intake import ledger_on, packets
+from celltally.collector.intake.folder import standing
+from celltally.collector.intake.folder.steps import STRETCH
 from celltally.collector.intake.ga import packets_of
 from celltally.collector.ledger import deliveries, files, meta, quarantine
 from celltally.collector.operations import move_to_postgres
@@ -33,6 +35,7 @@ from support.offline import check_open_totals
 from support.requests import T0
 from support.whole_life import smf
 from support.whole_life.billing import Billing
+from support.whole_life.delivering import NAME, Delivering
 from support.whole_life.machine import Disk, Machine, MemoryStore, MigrationTarget, in_format_1
 from support.whole_life.network import Network, charges_in
 from support.witness import elements, volumes
@@ -51,7 +54,7 @@ EVERYDAY = {
 }  # fmt: skip
 STEPS = EVERYDAY | {
     "restore": 3, "roll_back": 1, "lose_store": 1, "migrate": 1, "prune": 2, "change_output": 2,
-    "jump_clock": 1, "hang_destination": 2,
+    "jump_clock": 1, "hang_destination": 2, "deliver_file": 8,
 }  # fmt: skip
 
 _LENGTH = 120  # Steps.
@@ -74,8 +77,10 @@ class Life:
         self._chance = chance = Random(seed)
         self._data, self._say = data, say
         self._machine = Machine(chance, self.counts)
-        self._disk = Disk([data, data / "out", data / "archive"], chance, self._machine.step)
+        folders = [data, data / "out", data / "archive", data / "in"]
+        self._disk = Disk(folders, chance, self._machine.step)
         self._network, self._billing = Network(chance), Billing()
+        self._files = Delivering(data / "in", self._disk, chance, self._network.new_charge)
         self._feed = data / "feed.jsonl"
         self._now = T0
         self._owed = set()  # Acknowledged, and not since declared lost or dropped.
@@ -110,6 +115,11 @@ class Life:
         self._chance.choice([network.transfer, network.resolve, lambda: None])()
         self._send()
 
+    def deliver_file(self):
+        self._files.deliver()
+        self._machine.risk /= 3  # A file takes many steps, and the last must be reached too.
+        self._take_files()
+
     def publish(self, flush=None):
         self._collector.tick(self._now)
         self._collector.publish(self._now, flush)
@@ -125,6 +135,10 @@ class Life:
     def prune(self):
         """Days pass, and retention removes the files that billing has taken."""
         self._settle_ga()
+        self._files.forget()
+        if self._chance.random() < 0.5 or self._files.has_waited:
+            self._settle_files()
+        self._files.has_waited = self._files.is_busy()
         self._now += self._chance.choice([2, 2, 9]) * DAY
         self.publish()
         for file in deliveries.older_than(
@@ -139,6 +153,8 @@ class Life:
 
     def jump_clock(self):
         self._settle_ga()
+        self._settle_files()
+        self._files.forget()
         jump = self._chance.choice([365 * DAY, -2 * DAY])
         self._now += jump
         try:
@@ -153,6 +169,8 @@ class Life:
         pick = self._chance.choice
         self._choices = [
             f"gy.enabled={pick(['on', 'on', 'off'])}",
+            f"collect.{NAME}.folder={self._files.folder}",
+            f"collect.{NAME}.settle=0s",
             f"files.record_limit={pick([1, 2, 5])}",
             f"files.streams.packet={pick(['off', 'off', 'packet'])}",
             f"records.container_limit={pick([1, 2, 8])}",
@@ -242,6 +260,14 @@ class Life:
                 self._network.sent -= charges
         self._store, self._owed = store, owed & self._owed
         self._start(restored, is_back=True)
+        known = standing.get(self._store, NAME)
+        is_safe = known and not known.unsafe_rounds and known.lag(self._now) < 30 * DAY
+        if restored and is_safe:
+            self._settle_files()  # Those that were moved aside since the backup are read again.
+            self._owed |= self._files.acknowledged
+        elif self._chance.random() < 0.5:
+            self._settle_files()
+        self._files.acknowledged &= self._owed
 
     def _try(self, step, restart=True):
         """Whether a step got to its end. If the machine died in it, it is started again."""
@@ -277,10 +303,12 @@ class Life:
             pass
         self._machine.risk = risk
         self._collector, self._sending = Collector(ledger, self._disk), None
+        self._files.start(self._collector)
         for (report,) in self._store.run("SELECT report FROM recoveries") if is_back else []:
             self._say("   ", report)
             if '"without_receipt":[]' not in report or '"is_incomplete":true' in report:
                 self._network.old_packets.clear()  # It has said that it would not know them.
+                self._files.withdraw()
 
     def _send(self):
         network = self._network
@@ -314,6 +342,16 @@ class Life:
             self._try(self._send)
         if forget:
             self._network.old_packets.clear()
+
+    def _take_files(self):
+        self._owed |= (charges := self._files.collect(self._now))
+        self.counts["charges acknowledged in files"] += len(charges)
+
+    def _settle_files(self):
+        risk, self._machine.risk = self._machine.risk, self._machine.risk / 10
+        while not self._try(self._take_files) or self._files.is_busy():
+            pass
+        self._machine.risk = risk
 
     def _forward(self):
         """What `GaWorker` does, with no socket."""
@@ -360,6 +398,7 @@ class Life:
         self._start()
         while self._network.requests or self._network.packets or self._network.smf.requests:
             self._send()
+        self._settle_files()
         self.release()
         self.replay()
         self._drain()
@@ -371,7 +410,7 @@ class Life:
             waits = set()
             for item in items:
                 self.counts[f"left in quarantine: {item.kind}"] += 1
-                if (charges := _charges_of(item)) & taken:
+                if (charges := _charges_of(item)) & taken or item.form == STRETCH:
                     self._drop(item)
                 elif not charges & waits:
                     self._collector.ledger.replay([item.id], self._now)

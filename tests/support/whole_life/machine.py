@@ -14,6 +14,7 @@ from celltally.collector.intake import session_store
 from celltally.collector.ledger import books, journal, waiting_records
 from celltally.errors import StorageError
 from support.forgetful import ForgetfulDisk
+from support.whole_life.delivering import Uploads
 
 FAULTS = ("power", "kill", "error")  # After an error, the process goes on.
 
@@ -39,7 +40,7 @@ class Machine:
         raise OSError(errno.ENOSPC, "No space left on device")
 
 
-class Disk(ForgetfulDisk):
+class Disk(Uploads, ForgetfulDisk):
     def sync(self, path):
         """A JSON Lines feed writes a real file, and only syncs it here."""
         super().sync(path.parent if path.suffix == ".jsonl" else path)

@@ -62,7 +62,7 @@ class Network:
         self.held = {}  # The charges of each diverted packet, by its number.
         self.billed_elsewhere = set()  # The charges of those that are to be cancelled.
         self.sent = set()
-        self.smf = Smf(chance, self._charge)
+        self.smf = Smf(chance, self.new_charge)
         self._chance = chance
         self._charges, self._names, self._numbers = count(FIRST_CHARGE), count(), count(65_520)
         self._sessions = {}  # The last record number of each that is open.
@@ -80,14 +80,14 @@ class Network:
         containers = 0 if kind == START else chance.choice([1, 1, 1, 3])
         request = _template(session[1], kind, containers).replace(b"####", session[0])
         request = request.replace((T0 + _NTP).to_bytes(4), (now + _NTP).to_bytes(4))
-        for place, value in enumerate([number, *(self._charge() for _ in range(containers))]):
+        for place, value in enumerate([number, *(self.new_charge() for _ in range(containers))]):
             request = request.replace((_MARK + place).to_bytes(4), value.to_bytes(4))
         self.requests.append(request)
 
     def transfer(self):
         """A packet, which may be a possible duplicate. Its sender may never say which it was."""
         chance, number = self._chance, next(self._numbers) & 0xFFFF
-        charges = [self._charge() for _ in range(chance.randint(1, 3))]
+        charges = [self.new_charge() for _ in range(chance.randint(1, 3))]
         command = ga.DIVERT if chance.random() < 0.3 else ga.SEND
         self.packets.append(
             ga.transfer(number, *(ga.record(1, c) for c in charges), command=command)
@@ -124,6 +124,6 @@ class Network:
             self.old_packets.append(packet)
         return charges
 
-    def _charge(self):
+    def new_charge(self):
         self.sent.add(charge := next(self._charges))
         return charge
