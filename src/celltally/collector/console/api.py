@@ -28,7 +28,8 @@ def _balance(ledger: Ledger, _: Query) -> object:
 
 
 def _sessions(ledger: Ledger, _: Query) -> object:
-    first = islice(sessions.open_sessions(ledger.database), _ROWS)
+    with ledger.database.snapshot():
+        first = list(islice(sessions.open_sessions(ledger.database), _ROWS))
     return [session_views.row(*each) for each in first]
 
 

@@ -21,6 +21,7 @@ CREATE TABLE open_totals (account TEXT PRIMARY KEY, total TEXT NOT NULL);
 CREATE TABLE index_segments (
     source TEXT, last INTEGER, time INTEGER, PRIMARY KEY (source, last)
 ) WITHOUT ROWID;
+CREATE INDEX segments_by_time ON index_segments (source, time);
 CREATE TABLE index_buckets (
     source TEXT, bucket INTEGER, last INTEGER, content BLOB, PRIMARY KEY (source, bucket, last)
 );

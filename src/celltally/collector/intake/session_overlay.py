@@ -17,14 +17,19 @@ from celltally.collector.intake import session_log
 from celltally.collector.intake.session_log import EMPTY, Changes, Mark
 from celltally.storage.database import Database, Row
 
-# A fold begins when the log has this much, or is this old. They bound memory and a restart's work.
-_FOLD_AT_OCTETS: Final = 80 << 20
-_FOLD_AT_SECONDS: Final = 5
-
-_LEAST_STEP: Final = 8  # Sessions.
 _SESSIONS_TO_A_ROW: Final = 4  # Deleting one row of the log costs about as much as folding these.
 _MOST_LIVE: Final = 4096
 _UNSURE: Final[Mark] = (-1, 0)
+
+
+class Pace:
+    """When a fold begins, which bounds memory and a restart's work, and how long its steps are."""
+
+    def __init__(self) -> None:
+        self.octets = 80 << 20  # It begins when the log has this much,
+        self.seconds = 5  # or is this old.
+        self.in_a_tick = 128  # Sessions.
+        self.least_in_a_batch = 8
 
 
 class _Fold:
@@ -54,14 +59,15 @@ class _Fold:
         session_log.write_totals(
             database, {name: total for name, total in totals.items() if name not in later.totals}
         )
-        return session_log.trim(database, self._until, most // _SESSIONS_TO_A_ROW)
+        return session_log.trim(database, self._until, 1 + most // _SESSIONS_TO_A_ROW)
 
 
 class Overlay:
     """What the tables lack. Call `catch_up` first in each transaction, which must write alone."""
 
     def __init__(self) -> None:
-        self.totals: dict[str, str] = {}  # Those of the log, and any that were read from the table.
+        self.pace = Pace()
+        self.totals: dict[str, str] = {}  # Those of the log.
         self._mark = EMPTY
         self._recent = Changes()  # Since the latest fold began.
         self._since = 0  # The time of its first row.
@@ -129,19 +135,19 @@ class Overlay:
         self._live.update(live)
         if self._fold is not None:
             self._is_carried = True
-            self._step(database, added + added // 2 + _LEAST_STEP)
-        elif self._recent.octets >= _FOLD_AT_OCTETS:
+            self._step(database, added + added // 2 + self.pace.least_in_a_batch)
+        elif self._recent.octets >= self.pace.octets:
             self._begin_fold(mark)
         self._mark = mark
 
-    def tick(self, database: Database, now: int, most: int) -> bool:
+    def tick(self, database: Database, now: int) -> bool:
         """Take a step of a fold, if one is due. Returns whether to call again at once."""
         if self._fold is None and not self._is_due(now):
             return False
         mark, self._mark = self._mark, _UNSURE
         if self._fold is None:
             self._begin_fold(mark)
-        self._step(database, most)
+        self._step(database, self.pace.in_a_tick)
         if self._fold is None and not self._recent.states and not self._recent.totals:
             session_log.empty(database)
             self.clear()
@@ -152,7 +158,7 @@ class Overlay:
 
     def _is_due(self, now: int) -> bool:
         """A timer is seen only once it is in its table, so one that is due does not wait."""
-        is_old = abs(now - self._since) >= _FOLD_AT_SECONDS
+        is_old = abs(now - self._since) >= self.pace.seconds
         return self._mark != EMPTY and (is_old or self._recent.earliest <= now)
 
     def _absorb(self, changes: Changes, time: int) -> None:

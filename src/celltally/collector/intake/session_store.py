@@ -5,7 +5,6 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
-from typing import Final
 
 from celltally.charging.cdf import stored_session
 from celltally.charging.cdf.session import Session
@@ -14,8 +13,6 @@ from celltally.collector.intake.open_totals import OpenTotal
 from celltally.collector.intake.session_log import EMPTY, FORGOTTEN, Changes
 from celltally.collector.ledger.batch import Batch
 from celltally.storage.database import Database, Row, scan
-
-_FOLDED_IN_A_TICK: Final = 128  # Sessions.
 
 
 class SessionStore:
@@ -96,8 +93,7 @@ class SessionStore:
 
     def tick(self) -> bool:
         """Take a step of folding. Returns whether there is more to do."""
-        now = self._batch.now
-        return self._is_logging and self._overlay.tick(self._database, now, _FOLDED_IN_A_TICK)
+        return self._is_logging and self._overlay.tick(self._database, self._batch.now)
 
     def save(self) -> None:
         changes, known = self._changes, self._overlay.totals

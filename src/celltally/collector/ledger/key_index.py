@@ -29,6 +29,7 @@ _FURTHEST: Final = 0x7FFF
 
 _SEGMENT_OCTETS: Final = 144 << 10  # Of keys. A bucket then about fills a page.
 _SEGMENT_ROWS: Final = 1024
+_PRUNED: Final = 64  # Segments in one step.
 
 
 def write_key(keys: BytesWriter, name: bytes) -> None:
@@ -85,12 +86,13 @@ def tend(database: Database, table: str, before: int) -> bool:
 
 def _prune(database: Database, table: str, before: int) -> None:
     """Delete the segments whose rows are gone, and those whose ids SQLite would give again."""
-    sql = (
-        "SELECT last FROM index_segments WHERE source = ? AND (last > ? OR time < ? AND"
-        f" NOT EXISTS (SELECT 1 FROM {table} WHERE id = last))"
-    )
+    segments = "SELECT last FROM index_segments WHERE source = ? AND "
     [(highest,)] = database.run(f"SELECT max(id) FROM {table}")
-    for (last,) in database.run(sql, table, highest or 0, before):
+    gone = database.run(segments + "last > ?", table, highest or 0)
+    for row in database.run(segments + "time < ? ORDER BY time LIMIT ?", table, before, _PRUNED):
+        if not database.run(f"SELECT 1 FROM {table} WHERE id = ?", row[0]):
+            gone.append(row)
+    for (last,) in gone:
         database.run("DELETE FROM index_segments WHERE source = ? AND last = ?", table, last)
         sql = "DELETE FROM index_buckets WHERE source = ? AND last = ? AND bucket IN (...)"
         database.run_in(sql, range(_BUCKETS), table, last)
