@@ -66,6 +66,11 @@ class Charge:
         """What a repeat of it has too, within its session."""
         return self.number.to_bytes(4, "big") + self.digest[: KEY_SIZE - 4]
 
+    def warn(self, warning: str) -> None:
+        """Add what its session has noticed: only once, as a batch may be run again."""
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
     def date(self, since: dict[bytes, int]) -> None:
         """If it is online: give its containers their starts, and set `used_from`.
 

@@ -119,7 +119,7 @@ class Session:
             if alike and not charge.may_reuse_number:
                 return Verdict.REUSED_ID
             if alike:
-                charge.warnings.append("a sequence number was used again, for other usage")
+                charge.warn("a sequence number was used again, for other usage")
         if (charge.time or charge.resent) and charge.time <= self.horizon:
             return Verdict.TOO_OLD
         return Verdict.NEW
@@ -234,7 +234,7 @@ class Session:
         charge.date(self.since)
         if self.taken == 1 and not self.started:
             online.flag_never_granted(self._type(), self.contents, limits.extension_oid)
-            charge.warnings.append(online.NEVER_GRANTED)
+            charge.warn(online.NEVER_GRANTED)
 
     def _take_from_before_move(
         self, charge: Charge, cause: bytes, limits: Limits, now: int, drafts: list[Draft]

@@ -79,7 +79,7 @@ class NchfIntake(SessionIntake):
             return request
         path, body, _ = routes.parts_of(request.raw)
         repeat = self.reread(routes.message(path, body, first), request.peer, request.received)
-        request.reference, request.success = first, repeat.success
+        request.success = repeat.success
         return repeat
 
     def tick(self, batch: Batch) -> bool:

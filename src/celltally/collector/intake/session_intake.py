@@ -21,6 +21,7 @@ class SessionIntake(Intake):
     """An interface whose messages are charges, from which this collector makes the records."""
 
     unit = "requests"
+    takes_locks = True
 
     @abstractmethod
     def reread(self, raw: bytes, peer: str, received: int) -> Charge | None:

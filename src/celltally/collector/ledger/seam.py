@@ -69,7 +69,10 @@ class Intake(ABC):
 
     @abstractmethod
     def take(self, batch: Batch, arrivals: list[Arrival]) -> list[Outcome]:
-        """Bill what is new, within the batch's transaction. One outcome for each arrival."""
+        """Bill what is new, within the batch's transaction. One outcome for each arrival.
+
+        A batch that is rolled back is run again with the same arrivals, which must do the same.
+        """
 
     @abstractmethod
     def answers(self, arrivals: list[Arrival], outcomes: list[Outcome]) -> list[bytes]:
