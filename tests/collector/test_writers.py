@@ -11,7 +11,7 @@ from support.checkers import volumes
 from support.credit_control import INITIAL, TERMINATION, UPDATE, ask, bearer, ccr, used
 from support.live import eventually
 from support.offline import Offline
-from support.requests import INTERIM, START, STOP, T0, sgw, tgpp, traffic
+from support.requests import INTERIM, START, STOP, T0, raw, sgw, tgpp, traffic
 
 pytestmark = pytest.mark.slow
 
@@ -118,7 +118,7 @@ def test_hosts_that_share_a_recording_node_share_its_numbers(pair, overlap):
 
 def test_a_gy_session_ends_the_one_whose_place_it_takes(pair, overlap):
     def initial(session, at):
-        return ccr(INITIAL, 0, [ask()], session=session, at=at, service=bearer(tgpp(10, b"5")))
+        return ccr(INITIAL, 0, [ask()], session=session, at=at, service=bearer(raw(10, b"\5")))
 
     old = [initial("x;1", T0), ccr(UPDATE, 1, [used(1, 2)], session="x;1")]
     overlap("rf", old, [initial("y;1", T0 + 600)])
