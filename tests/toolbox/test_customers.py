@@ -64,6 +64,19 @@ def test_a_sim_moves_on_a_date(until, since):
     assert [payer(customers, day) for day in (1, 14, 15, 30)] == ["A", "A", "B", "B"]
 
 
+@pytest.mark.parametrize(("moved", "on_last_day"), [(14, "C"), (15, None)])
+def test_every_until_of_a_list_means_what_its_moves_show(moved, on_last_day):
+    customers = parsed(
+        f"Customer name,IMSI,Start date,End date\nA,{SIM},,2026-11-{moved}\nB,{SIM},2026-11-15,\n"
+        "C,262011234567891,,2026-11-30\n"
+    )
+    assert payer(customers, 30, imsi="262011234567891") == on_last_day
+    [note] = customers.notes
+    assert (
+        "includes its day" if on_last_day else "row 4: `until` leaves 2026-11-30 out"
+    ) in note.text
+
+
 def test_a_workbook_has_numbers_and_dates_of_its_own():
     rows = [["A", int(SIM), None, date(2026, 11, 2)], ["B", SIM, datetime(2026, 11, 2)]]
     customers = workbook(

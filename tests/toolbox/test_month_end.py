@@ -3,6 +3,7 @@
 from collections import Counter
 
 import openpyxl
+import pyarrow.parquet as pq
 import pytest
 
 from celltally.errors import UsageError
@@ -10,7 +11,7 @@ from celltally.toolbox.export import workbook
 from support import months
 from support import requests as rf
 from support.offline import Offline
-from support.volumes import IMSI, OTHER_IMSI, invoke, pgw, saved, sgw, traffic
+from support.volumes import IMSI, OTHER_IMSI, at, invoke, pgw, saved, sgw, traffic
 
 PARIS = ("--zone", "Europe/Paris")
 
@@ -49,8 +50,69 @@ def test_each_customers_month_is_exact(network, month, tmp_path):
     assert total["Total GB"] == pytest.approx(total["Total octets"] / 1e9)
     assert sum(row["Total octets"] or 0 for row in found["Detail"]) == total["Total octets"]
     assert "208010000000003" in [row["IMSI"] for row in found["Detail"]]
+    assert total["SIMs"] == 5  # Though calls name only the number, and sessions only the IMSI.
+    assert {r["IMSI"] for r in found["Detail"] if r["MSISDN"] == "33600000003"} <= {
+        "208010000000003"
+    }
     not_added = {n["Record type"] for n in found["Notes"] if n["Topic"] == "Not added"}
     assert not_added == {"sGWRecord", "sCSCFRecord"}
+
+
+def test_a_disputing_customer_gets_all_of_their_month_and_nobody_elses(network, tmp_path):
+    customer = "Bücher & Söhne"  # They took a SIM over in the middle of the month.
+    _, data, *options = *network.options, "--month", "2026-11", "--customer", customer.upper()
+    truth = network.truth["2026-11", customer]
+    found = statement(tmp_path, "--data", data, *options)
+    own, total, *_ = found["Summary"]
+    assert +Counter({name: own.get(name) or 0 for name in truth}) == +truth
+    assert own | {"Customer": "Total"} == total
+    assert {row["Customer"] for row in found["Detail"]} == {customer}
+
+    fields = "type,uplink,duration,role-of-Node,monitoredUser,_list"
+    rows = invoke("decode", data / "archive", *options, "--fields", fields).rows
+    exported = Counter()
+    for row in rows:
+        if row["type"] == "pGWRecord":
+            exported["Uplink octets"] += row["uplink"]
+        elif row["type"] == "aSRecord":
+            way = "out" if row["role-of-Node"] == "originating" else "in"
+            exported[f"Call seconds {way}"] += row["duration"]
+        exported["Messages out"] += row["type"] == "moSMSRecord"
+        exported["Events"] += row["monitoredUser"] is not None
+    assert len(exported) == 5
+    assert exported == {name: truth[name] for name in exported}
+
+
+def test_a_record_that_spans_a_move_does_not_tell_where_the_earlier_customer_was(tmp_path):
+    place = {"userLocationInformation": "1800f110000100f11000000101"}
+    file = saved(tmp_path / "cdr", sgw(-900, 900, traffic(0, 1, 0), traffic(900, 20, 0)) | place)
+    listed = tmp_path / "c.csv"
+    listed.write_text(f"customer,imsi,from,until\nA,{IMSI},,2026-01-01\nB,{IMSI},2026-01-01,\n")
+    options = "decode", file, "--customers", listed, "--customer", "B"
+    assert invoke(*options, "--fields", "uplink,cell").cells("uplink", "cell") == [(20, None)]
+    with pytest.raises(UsageError):
+        invoke(*options, "-o", listed)
+    with pytest.raises(UsageError, match=r"'C' is not in .*c\.csv"):
+        invoke(*options[:-1], "C")
+
+
+def test_a_call_is_exported_in_the_month_in_which_it_was_answered(tmp_path):
+    times = {"recordOpeningTime": at(-9), "serviceDeliveryStartTimeStamp": at(3)}
+    file = saved(
+        tmp_path / "cdr", {"_type": "aSRecord", **times, "serviceDeliveryEndTimeStamp": at(60)}
+    )
+    assert invoke("usage", file, "--month", "2026-01").cells("seconds") == [(57,)]
+    options = "decode", file, "--containers", "--fields", "duration", "--month"
+    assert invoke(*options, "2026-01").cells("duration") == [(57,)]
+    invoke(*options, "2025-12", "-o", tmp_path / "none.parquet", format="parquet")
+    assert pq.read_table(tmp_path / "none.parquet").num_rows == 0
+
+
+def test_a_month_in_utc_is_questioned_if_the_collector_has_another_zone(network, tmp_path):
+    (tmp_path / "c.yaml").write_text("records:\n  zone: Europe/Paris\n")
+    options = "usage", *network.options[:2], "-c", tmp_path / "c.yaml", "--month", "2026-09"
+    assert "give --zone Europe/Paris" in invoke(*options).errors
+    assert "give --zone" not in invoke(*options, "--zone", "UTC").errors
 
 
 def test_adjacent_months_add_up_to_the_whole(network):
@@ -153,6 +215,7 @@ def test_a_table_goes_on_in_another_sheet(tmp_path, monkeypatch):
         (("--month", "11/2026"), "not a month"),
         (("--month", "2026-11", "--since", "2026-11-02"), "a period by itself"),
         (("--by", "customer"), "--customers"),
+        (("--customer", "sims.csv"), "give --customers FILE"),
         (("--data", "x"), "both files and a collector"),
     ],
 )

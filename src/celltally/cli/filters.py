@@ -1,13 +1,16 @@
 """The options by which `decode` and `usage` choose records."""
 
 from collections.abc import Callable
+from datetime import tzinfo
 from functools import wraps
 from typing import Any
 
 import click
 
 from celltally.cli.rows import Command
+from celltally.errors import UsageError
 from celltally.toolbox.periods import Period, zone_named
+from celltally.toolbox.usage.customers import Customers
 
 
 def list_option(*names: str, metavar: str, help: str) -> Callable[[Command], Command]:
@@ -37,6 +40,27 @@ def with_filters(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(period=period, zone=named if zone else None, **rest)
 
     return wrapper
+
+
+def with_customers(command: Command) -> Command:
+    """Adds the arguments `customers` and `customer`, which `listed_customers` reads."""
+    one = click.option("--customer", metavar="NAME", help="Only what this one of them pays for.")
+    text = "Who pays for which SIM: CSV or xlsx."
+    return click.option("--customers", metavar="FILE", help=text)(one(command))
+
+
+def listed_customers(
+    path: str | None, typed: str | None, zone: tzinfo
+) -> tuple[Customers | None, str | None]:
+    """The list of `--customers`, and its spelling of `--customer`."""
+    if path is None:
+        if typed is not None:
+            raise UsageError("--customer", "there is no customer list", "give --customers FILE")
+        return None, None
+    from celltally.toolbox.usage import customer_list  # Its libraries are slow to import.
+
+    customers = customer_list.read(path, zone)
+    return customers, None if typed is None else customers.named(typed)
 
 
 def _names(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:

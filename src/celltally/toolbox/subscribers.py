@@ -33,7 +33,7 @@ class Subscribers:
         """The record without the events of anyone else."""
         fields = field_map.of_record(record)
         own = self._own_events(record, fields)
-        return record if all(own) else _with_events(record, fields, own)
+        return record if all(own) else with_events(record, fields, own)
 
     def _are_named(self, holder: Values, fields: FieldMap) -> bool:
         names = (name for slot in fields.parties for name in texts(slot.get(holder)))
@@ -94,14 +94,19 @@ def _of_type(subscription_ids: object, type: str) -> list[str]:
     return [text for pair in pairs if type in pair for text in pair if text != type]
 
 
-def _with_events(record: Values, fields: FieldMap, kept: list[bool]) -> Values:
-    """Octets that no table explains may tell of any of the events, so they go too."""
+def without_opaque(record: Values, fields: FieldMap) -> Values:
+    """The record without its extensions and unexplained octets, which may tell of any part of it."""
+    opaque = kept_elements.UNKNOWN, kept_elements.AS_WRITTEN, fields.extensions.name
+    return {name: value for name, value in record.items() if name not in opaque}
+
+
+def with_events(record: Values, fields: FieldMap, kept: list[bool]) -> Values:
+    """The record with only some of its events, and nothing that may tell of the others."""
 
     def chosen(items: list[object]) -> list[object]:
         return [item for item, is_kept in zip(items, kept, strict=False) if is_kept]
 
-    opaque = kept_elements.UNKNOWN, kept_elements.AS_WRITTEN, fields.extensions.name
-    part = {name: value for name, value in record.items() if name not in opaque}
+    part = without_opaque(record, fields)
     part[fields.events.name] = chosen(record[fields.events.name])
     notes = field_map.of_structure(fields.payload).event_notes.name
     for extension in fields.extensions.get(record):

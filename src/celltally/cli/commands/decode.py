@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import UTC
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
@@ -11,7 +12,7 @@ from typing import IO, Any
 import click
 
 from celltally.cli import detail, file_headers, rows
-from celltally.cli.filters import list_option, with_filters
+from celltally.cli.filters import list_option, listed_customers, with_customers, with_filters
 from celltally.cli.inputs import reading, with_framing, with_schema
 from celltally.cli.output import complain, table
 from celltally.errors import UsageError
@@ -20,11 +21,13 @@ from celltally.text import counted
 from celltally.toolbox import workers
 from celltally.toolbox.export import text_formats
 from celltally.toolbox.export.converting import Export
+from celltally.toolbox.export.payer import Payer
 from celltally.toolbox.export.selection import Selection, table_of
 from celltally.toolbox.files.reading import Reader
 from celltally.toolbox.summary import Summary
 
 _CONTAINER_COLUMNS = ("type", "subscriber", "time", "_list", "_index", "ratingGroup", "uplink", "downlink")  # fmt: skip
+_PAYER_COLUMNS = ("type", "subscriber", "start", "_list", "ratingGroup", "uplink", "downlink")
 
 
 @click.command()
@@ -39,6 +42,7 @@ _CONTAINER_COLUMNS = ("type", "subscriber", "time", "_list", "_index", "ratingGr
 @with_framing
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Processes. [default: all cores]")
 @with_filters
+@with_customers
 @with_schema
 def decode(
     files: list[str],
@@ -50,11 +54,19 @@ def decode(
     partition: str | None,
     framing: str | None,
     jobs: int | None,
+    customers: str | None,
+    customer: str | None,
     **wanted: Any,
 ) -> int:
     """Show the CDRs in files, folders or `-`. The framing is found by itself."""
     if header_only:
         return file_headers.show(files, framing, format, output)
+    listed, name = listed_customers(customers, customer, wanted["zone"] or UTC)
+    if listed and name:
+        rows.refuse_input(output or "-", [listed.name])
+        wanted |= {"payer": Payer(listed, name), "containers": True}
+    elif listed:
+        raise UsageError("--customers", "no customer is chosen from it", "give --customer NAME")
     selection = Selection(**wanted)
     format = rows.chosen_format(format or ("parquet" if partition else None), output)
     if partition and (format != "parquet" or output in (None, "-")):
@@ -89,7 +101,7 @@ def decode(
 def _table(reader: Reader, selection: Selection, out: IO[str]) -> None:
     if not selection.fields:
         columns = _CONTAINER_COLUMNS if selection.containers else Summary._fields
-        selection = replace(selection, fields=columns)
+        selection = replace(selection, fields=_PAYER_COLUMNS if selection.payer else columns)
     strangers: set[str] = set()
 
     def wanted() -> Iterator[list[dict[str, Any]]]:

@@ -1,14 +1,13 @@
 """The `usage` command: totals of CDR files by the keys that are asked for, or a statement."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
 
 import click
 
 from celltally.cli import queries, rows
-from celltally.cli.filters import with_filters
+from celltally.cli.filters import listed_customers, with_customers, with_filters
 from celltally.cli.inputs import reading, with_schema
 from celltally.cli.output import complain
 from celltally.errors import UsageError
@@ -25,7 +24,7 @@ from celltally.toolbox.usage.scope import Scope
 @click.option("-c", "--config", type=Path, metavar="FILE", help="That collector's settings.")
 @click.option("--store", metavar="URL", help="That collector's postgresql:// URL.")
 @click.option("--by", multiple=True, metavar="KEY,...", help=f"Any of {', '.join(totals.KEYS)}.")
-@click.option("--customers", metavar="FILE", help="Who pays for which SIM: CSV or xlsx.")
+@with_customers
 @queries.with_query_options
 @with_filters
 @with_schema
@@ -33,6 +32,7 @@ def usage(
     files: Sequence[str],
     by: list[str],
     customers: str | None,
+    customer: str | None,
     period: Period,
     zone: tzinfo | None,
     subscribers: Sequence[str],
@@ -49,15 +49,12 @@ def usage(
     """
     check_types(types)
     keys, format = totals.keys_in(by, bool(customers)), rows.chosen_format(format, output)
-    scope = Scope(period, zone or UTC, subscribers, types)
-    if customers:
-        from celltally.toolbox.usage import customer_list  # Its libraries are slow to import.
-
-        scope = replace(scope, customers=customer_list.read(customers, scope.zone))
+    payers = listed_customers(customers or None, customer, zone or UTC)
+    scope = Scope(period, zone or UTC, subscribers, types, *payers)
     if bool(files) == any(collector.values()):
         cause = "it was given both files and a collector" if files else "it has nothing to read"
         raise UsageError("usage", cause, "give either FILE... or --data DIR")
-    files, unfiled, absent = (files, [], 0) if files else _holdings(collector, period)
+    files, unfiled, absent = (files, [], 0) if files else _holdings(collector, period, zone)
     with queries.scratch(memory) as database:
         with reading(files, framing) as reader:
             if customers and format == "xlsx":
@@ -75,7 +72,9 @@ def usage(
     return 1 if reader.faults or absent else 0
 
 
-def _holdings(options: dict[str, object], period: Period) -> tuple[list[str], list[Note], int]:
+def _holdings(
+    options: dict[str, object], period: Period, zone: tzinfo | None
+) -> tuple[list[str], list[Note], int]:
     from celltally.cli.options import chosen, with_remembered
     from celltally.collector import data_folder
     from celltally.collector.operations.period import holdings
@@ -83,4 +82,9 @@ def _holdings(options: dict[str, object], period: Period) -> tuple[list[str], li
 
     settings = configuration.build(with_remembered(chosen(options | {"assignments": ()})))
     with data_folder.opened(settings) as ledger:
-        return holdings(ledger, period)
+        paths, notes, absent = holdings(ledger, period)
+    own_zone = settings.records.zone
+    if zone is None and period.is_bounded and str(own_zone) != "UTC":
+        text = f"the period is in UTC, though the collector's days are not; give --zone {own_zone}"
+        notes.append(Note("Period", text))
+    return paths, notes, absent

@@ -46,11 +46,11 @@ def pieces(batches: Iterable[list[Record]], selection: Selection, by_day: bool) 
     for batch in batches:
         for key, records in _grouped(selection.wanted(batch), selection, by_day).items():
             layout = selection.layout(key[0])
-            if not layout:
-                continue  # The type has none of the chosen fields.
+            if not layout or not (rows := selection.rows(records)):
+                continue  # The type has none of the chosen fields, or no container is wanted.
             if key not in roots:
                 roots[key] = Column("", columns.STRUCT, layout, [])
-            too_large[key] += roots[key].add_rows(selection.rows(records), "_unknown" in layout)
+            too_large[key] += roots[key].add_rows(rows, "_unknown" in layout)
     return [
         Piece(*key, _array(root, len(root.values)), too_large[key]) for key, root in roots.items()
     ]

@@ -59,6 +59,15 @@ def is_of_gprs(record: dict[str, Any]) -> bool:
     return "ggsnAddress" in record or "ggsnAddressUsed" in record
 
 
+def without(record: dict[str, Any]) -> dict[str, Any]:
+    """A record without the places that it gives for the whole of its time."""
+    return {
+        name: without(value) if isinstance(value, dict) else value
+        for name, value in record.items()
+        if "userlocation" not in name.lower() and name not in _NUMBERS
+    }
+
+
 def of_row(row: dict[str, Any]) -> Place:
     """The first place and the first zone in a row. A container's own go before its record's."""
     own = {n.removeprefix("container_"): v for n, v in row.items() if n.startswith("container_")}

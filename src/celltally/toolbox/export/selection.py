@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property
+from typing import NamedTuple
 
 from celltally.errors import UsageError
 from celltally.records import catalogue, field_map, schema
@@ -14,10 +15,11 @@ from celltally.records.types import INTEGER, UTF8, Type
 from celltally.records.values import STRANGER, UNKNOWN
 from celltally.toolbox import intervals, summary
 from celltally.toolbox.export import paths, places
+from celltally.toolbox.export.payer import Payer
 from celltally.toolbox.files.decoding import Record
 from celltally.toolbox.intervals import unix_time
 from celltally.toolbox.periods import ALL_TIME, Period
-from celltally.toolbox.subscribers import Subscribers
+from celltally.toolbox.subscribers import Subscribers, without_opaque
 
 Layout = dict[str, Type]
 
@@ -43,6 +45,7 @@ class Selection:
     types: Sequence[str] = ()
     fields: Sequence[str] = ()
     containers: bool = False
+    payer: Payer | None = None  # It needs `containers`, as a SIM may change hands within a record.
 
     def __post_init__(self) -> None:
         check_types(self.types)
@@ -80,6 +83,8 @@ class Selection:
             records = [people.own_part(record) for record in records if people.are_in(record)]
         if self.zone is not None:
             records = [intervals.in_zone(r, field_map.of_record(r), self.zone) for r in records]
+        if self.payer:
+            records = list(filter(None, map(self.payer.own_events, records)))
         if self.period.is_bounded and not self.containers:
             records = [r for r in records if self.period.holds(unix_time(summary.time_of(r)))]
         return records
@@ -119,32 +124,47 @@ class Selection:
     def _container_rows(self, record: Record, summarised: bool) -> Iterator[Record]:
         """A row for each container, even a damaged one. A record with none still has one row."""
         table = table_of(record)
-        is_bounded = self.period.is_bounded
-        lists = {
-            name: found for name, kind in _lists(table).items() if (found := kind.listed(record))
-        }
+        is_timed = bool(summarised or self.period.is_bounded or self.payer)
+        found = list(_containers(record, is_timed))
         shared = record
         for kind in _lists(table).values():
             shared = kind.without(shared)
-        if not lists and (not is_bounded or self.period.holds(_start(record))):
-            yield (
-                self._columns(summary.summarise(shared), _start(record)) | shared
-                if summarised
-                else shared
-            )
-        for name, listed in lists.items():
-            items, kind = listed if isinstance(listed, list) else [listed], _lists(table)[name]
-            starts = _starts(record, kind, items) if is_bounded or summarised else None
-            for index, item in enumerate(items):
-                start = starts[index] if starts else None
-                if is_bounded and not self.period.holds(start):
-                    continue
-                members = item.items() if isinstance(item, dict) else ()
-                own = {_column(table, member): value for member, value in members}
-                row = shared | {"_list": name, "_index": index} | own
-                if summarised:
-                    row = self._columns(summary.summarise_item(shared, kind, item), start) | row
-                yield row
+        if not found:
+            start = _start(record) if is_timed else None
+            if self._holds(start) and (not self.payer or self.payer.pays(record, start)):
+                yield (
+                    self._columns(summary.summarise(shared), start) | shared
+                    if summarised
+                    else shared
+                )
+            return
+        fields = field_map.of_record(record)
+        if self.payer and fields.events.name not in record:
+            own = [each for each in found if self.payer.pays(record, each.start)]
+            if len(own) < len(found):
+                found, shared = own, places.without(without_opaque(shared, fields))
+        for name, index, item, start in found:
+            if not self._holds(start):
+                continue
+            members = item.items() if isinstance(item, dict) else ()
+            columns = {_column(table, member): value for member, value in members}
+            row = shared | {"_list": name, "_index": index} | columns
+            if summarised:
+                kind = _lists(table)[name]
+                row = self._columns(summary.summarise_item(shared, kind, item), start) | row
+            yield row
+
+    def _holds(self, start: int | None) -> bool:
+        return not self.period.is_bounded or self.period.holds(start)
+
+
+class _Container(NamedTuple):
+    """An item of one of a record's lists."""
+
+    list_name: str
+    position: int
+    item: object
+    start: int | None
 
 
 def check_types(names: Iterable[str]) -> None:
@@ -223,8 +243,23 @@ def _column(table: str, name: str) -> str:
     return f"container_{name}" if name in _fields(table) else name
 
 
+def _containers(record: Record, is_timed: bool) -> Iterator[_Container]:
+    for name, kind in _lists(table_of(record)).items():
+        if listed := kind.listed(record):
+            items = listed if isinstance(listed, list) else [listed]
+            starts = _starts(record, kind, items) if is_timed else [None] * len(items)
+            for index, item in enumerate(items):
+                yield _Container(name, index, item, starts[index])
+
+
 def _start(record: Record) -> int | None:
-    return intervals.of_record(record, field_map.of_record(record))[0]
+    """When a record's usage began, as `usage` has it: a call, when it was answered."""
+    fields = field_map.of_record(record)
+    if fields.sip_method.name and fields.sip_method.get(record) != "MESSAGE":
+        answered, ended = intervals.of_sip_call(record, fields)
+        if answered is not None and ended is not None:
+            return answered
+    return intervals.of_record(record, fields)[0]
 
 
 def _starts(record: Record, kind: Items, items: list[object]) -> list[int | None]:

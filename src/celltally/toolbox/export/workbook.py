@@ -1,6 +1,7 @@
 """Writes workbooks (.xlsx), row by row, so that memory does not grow with them."""
 
 import tempfile
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, count, islice
 from typing import IO, Any, NamedTuple
@@ -14,6 +15,7 @@ _MAX_CHARACTERS = 32_767  # Of a cell.
 _MAX_EXACT = 10**15  # A spreadsheet keeps 15 digits of a number.
 _MEASURED = 1000  # Rows that set the widths.
 _MAX_WIDTH = 70
+_LINE_POINTS = 15
 _HEADER = {"bold": True, "bg_color": "#DDE5EE", "bottom": 1}
 
 
@@ -55,6 +57,8 @@ class _Writer:
             page = self._page(sheet, sheet.title if part == 1 else f"{sheet.title} {part}", sample)
             line = 0
             for line, row in enumerate(islice(chain(sample, rows), room), 1):
+                if sheet.is_for_people and (lines := max(map(_lines, row))) > 1:
+                    page.set_row(line, lines * _LINE_POINTS)  # LibreOffice may not make room.
                 self._row(page, line, row, styles)
             page.autofilter(0, 0, line, len(sheet.header) - 1)
             if not (sample := list(islice(rows, min(_MEASURED, room)))):
@@ -100,6 +104,10 @@ class _Writer:
                     page.write_rich_string(line, at, "<", "r", text[2:4000], styles[str])
                 else:
                     page.write_string(line, at, text[:_MAX_CHARACTERS], styles[str])
+
+
+def _lines(value: object) -> int:
+    return len(textwrap.wrap(value, _MAX_WIDTH)) if isinstance(value, str) else 1
 
 
 def _width(value: object) -> int:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from dateutil import parser
 from celltally.errors import UsageError
 from celltally.text import explain
 from celltally.toolbox.periods import FOREVER, NEVER, unix_seconds
-from celltally.toolbox.usage.customers import Claim, Customers, Party, comparable
+from celltally.toolbox.usage.customers import Claim, Customers, Party, comparable, plain_name
 
 Cells = Sequence[object]
 Row = dict[str, object]
@@ -25,7 +25,12 @@ Row = dict[str, object]
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # Those that spreadsheets save.
 _COLUMNS = ("customer", *Party._fields, "from", "until")
-_OTHER_NAMES = {"to": "until", "valid_from": "from", "valid_until": "until", "valid_to": "until"}
+_OTHER_NAMES = {
+    "customer_name": "customer",
+    **dict.fromkeys(("phone", "phone_number"), "msisdn"),
+    **dict.fromkeys(("since", "start", "start_date", "from_date", "valid_from"), "from"),
+    **dict.fromkeys(("to", "end", "end_date", "to_date", "valid_until", "valid_to"), "until"),
+}
 _RANGE = re.compile(r"\+?([0-9]{6,}) *[-\u2013] *\+?([0-9]{6,})")
 _EXPONENT = re.compile(r"([0-9])[.,]?([0-9]*)e\+?([0-9]+)", re.IGNORECASE)
 _SLASHED = re.compile(r"([0-9]{1,2})[/-]([0-9]{1,2})[/-][0-9]{2,4}\b")
@@ -119,7 +124,7 @@ class _List:
                 claims += self._claims(number, row)
             except _BadCell as error:
                 raise UsageError(f"{self._name}, row {number}", *error.args) from None
-        return Customers(self._name, self._joined(claims), list(self._notes))
+        return Customers(self._name, self._with_last_days(claims), list(self._notes))
 
     def _claims(self, number: int, row: Row) -> Iterator[Claim]:
         columns = [column for column in Party._fields if column in row]
@@ -130,7 +135,8 @@ class _List:
             self._notes[f"row {number} is taken for a total, and is passed over"] = None
             return
         if "customer" not in row:
-            raise _BadCell(f"{_text(row[columns[0]])} has no customer", "fill it in on every row")
+            remedy = "fill it in on every row; for a spare SIM, with a name such as Stock"
+            raise _BadCell(f"{_text(row[columns[0]])} has no customer", remedy)
         if "apn" in columns and len(columns) > 1:
             self._notes["`apn` is used only in rows that name nothing else"] = None
             columns.remove("apn")
@@ -145,25 +151,40 @@ class _List:
 
     def _customer(self, number: int, name: str) -> str:
         """A name that differs from an earlier one only in case, spaces or a last dot is that one."""
-        first = self._spellings.setdefault(" ".join(name.casefold().split()).rstrip("."), name)
+        first = self._spellings.setdefault(plain_name(name), name)
         if first != name:
             self._notes[f"row {number}: {name} is taken for {first}"] = None
         return first
 
-    def _joined(self, claims: list[Claim]) -> list[Claim]:
-        """`until` the 14th and then `from` the 15th leaves no day between the two."""
+    def _with_last_days(self, claims: list[Claim]) -> list[Claim]:
+        """People give as `until` the last day or the day after it. A list's moves show which.
+
+        `until` the 14th and then `from` the 15th leaves no day between the two. If all its moves
+        are so, every `until` of the list includes its day.
+        """
         starts = {(claim.column, claim.low, claim.high, claim.since) for claim in claims}
-        for at, claim in enumerate(claims):
-            if (
-                claim.until == FOREVER
-                or (claim.column, claim.low, claim.high, claim.until) in starts
-            ):
-                continue
-            day = datetime.fromtimestamp(claim.until, self._zone) + timedelta(days=1)
-            if (claim.column, claim.low, claim.high, until := int(day.timestamp())) in starts:
-                claims[at] = replace(claim, until=until)
-                self._notes["an `until` on the day before the next `from` includes that day"] = None
-        return claims
+
+        def is_followed(claim: Claim, at: int) -> bool:
+            return (claim.column, claim.low, claim.high, at) in starts
+
+        ends = {
+            c: datetime.fromtimestamp(c.until, self._zone) for c in claims if c.until != FOREVER
+        }
+        next_days = {c: end + timedelta(days=1) for c, end in ends.items() if end.time() == time()}
+        doubtful = {c: day for c, day in next_days.items() if not is_followed(c, c.until)}
+        included = {c: day for c, day in doubtful.items() if is_followed(c, int(day.timestamp()))}
+        if included and len(doubtful) == len(next_days):
+            included = doubtful
+            self._notes["each `until` includes its day, as the next `from` is the day after"] = None
+        elif included:
+            self._notes["an `until` on the day before the next `from` includes that day"] = None
+        for claim, day in doubtful.items():
+            if claim not in included and day.day == 1:
+                text = f"`until` leaves {ends[claim].date()} out; to include it, write {day.date()}"
+                self._notes[f"row {claim.row}: {text}"] = None
+        return [
+            replace(c, until=int(included[c].timestamp())) if c in included else c for c in claims
+        ]
 
     def _time(self, cell: object) -> int:
         text = cell.isoformat() if isinstance(cell, date) else _text(cell)
@@ -175,11 +196,11 @@ class _List:
                 raise _BadCell(f"{text} could have the day or the month first", "write 2026-11-02")
         try:
             # Two defaults give one result only if the text has a year, a month and a day.
-            [time] = {
+            [moment] = {
                 parser.parse(text, default=datetime(2000 + n, n, n), dayfirst=is_day_first)
                 for n in (1, 3)
             }
-            return unix_seconds(time, self._zone) if time.year < 3000 else FOREVER
+            return unix_seconds(moment, self._zone) if moment.year < 3000 else FOREVER
         except (ValueError, OverflowError):
             raise _BadCell(f"{text!r} is not a date", "write it as 2026-11-02") from None
 

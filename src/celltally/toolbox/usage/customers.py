@@ -2,8 +2,9 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -56,6 +57,7 @@ class Customers:
     def __init__(self, name: str, claims: Sequence[Claim], notes: Sequence[str] = ()) -> None:
         self.name = name
         self.names = list(dict.fromkeys(claim.customer for claim in claims))
+        self.sims = list(_sims(claims))
         self._remarks = list(notes)
         # For each column: the texts at which the set of claims changes, and the set from each on.
         self._edges: dict[str, list[str]] = {}
@@ -70,18 +72,31 @@ class Customers:
             remarks.append(f"and {more:,} more such remarks")
         return [Note("Customer list", f"{self.name}: {remark}") for remark in remarks]
 
+    def named(self, typed: str) -> str:
+        """The list's spelling of a customer's name."""
+        spellings = {plain_name(name): name for name in self.names}
+        if name := spellings.get(plain_name(typed)):
+            return name
+        close = get_close_matches(plain_name(typed), spellings, 1)
+        remedy = f"did you mean {spellings[close[0]]}?" if close else "give a name from that list"
+        raise UsageError("--customer", f"{typed!r} is not in {self.name}", remedy)
+
     def of(self, party: Party) -> list[Term]:
         """Terms that together cover all time. The customer is None where there is none."""
-        claims = [
+        claims = self._on_party(party)
+        times = sorted({NEVER, FOREVER, *(time for c in claims for time in (c.since, c.until))})
+        return [(since, until, _payer(claims, since)) for since, until in pairwise(times)]
+
+    def at(self, party: Party, time: int) -> str | None:
+        """Who pays for a party's usage that began at this time."""
+        return _payer(self._on_party(party), time)
+
+    def _on_party(self, party: Party) -> list[Claim]:
+        return [
             claim
             for column, text in zip(Party._fields, party, strict=True)
             if text is not None
             for claim in self._on(column, comparable(column, text))
-        ]
-        times = sorted({NEVER, FOREVER, *(time for c in claims for time in (c.since, c.until))})
-        return [
-            (since, until, next((c.customer for c in claims if c.since <= since < c.until), None))
-            for since, until in pairwise(times)
         ]
 
     def _on(self, column: str, text: str) -> list[Claim]:
@@ -116,6 +131,23 @@ class Customers:
         )
         remedy = "remove one, or end the one with `until` where the other has `from`"
         raise UsageError(f"{self.name}, row {second.row}", cause, remedy)
+
+
+def _payer(claims: list[Claim], time: int) -> str | None:
+    return next((claim.customer for claim in claims if claim.since <= time < claim.until), None)
+
+
+def _sims(claims: Sequence[Claim]) -> Iterator[tuple[str, str, str]]:
+    """The customer, IMSI and number of each row that gives one SIM by both."""
+    exact = {(c.row, c.column): c for c in claims if c.high == c.low + "\0"}
+    for (row, column), sim in exact.items():
+        if column == "imsi" and (number := exact.get((row, "msisdn"))):
+            yield sim.customer, sim.low, number.low
+
+
+def plain_name(name: str) -> str:
+    """A customer's name without its letter case, further spaces and last dot."""
+    return " ".join(name.casefold().split()).rstrip(".")
 
 
 def comparable(column: str, text: str) -> str:

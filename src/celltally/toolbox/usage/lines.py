@@ -55,7 +55,8 @@ def load(
     database.insert("periods", _periods(database, scope.zone))
     database.create("types", ["record_type", "is_known", *vantages.Vantage._fields])
     database.insert("types", _types(database, scope.types))
-    database.create("payers", ["subscriber", *Party._fields, "valid_from", "valid_until", "customer"])  # fmt: skip
+    term = ["valid_from", "valid_until", "customer", "is_wanted"]
+    database.create("payers", ["subscriber", *Party._fields, *term])
     if scope.customers or scope.subscribers:
         database.insert("payers", _payers(database, scope))
     fragments = {
@@ -119,7 +120,8 @@ def _payers(database: ScratchDatabase, scope: Scope) -> Iterator[tuple[object, .
         names = filter(None, (subscriber, party.imsi, party.msisdn))
         if not scope.subscribers or any(map(people.include, names)):
             terms = scope.customers.of(party) if scope.customers else [(NEVER, FOREVER, None)]
-            yield from ((subscriber, *party, *term) for term in terms)
+            for since, until, customer in terms:
+                yield subscriber, *party, since, until, customer, scope.customer in (None, customer)
 
 
 def _notes(database: ScratchDatabase, reader: Reader, scope: Scope) -> Iterator[Note]:
@@ -127,14 +129,16 @@ def _notes(database: ScratchDatabase, reader: Reader, scope: Scope) -> Iterator[
     for name, wanted in (("subscribers", scope.subscribers), ("record types", scope.types)):
         if wanted:
             yield Note("Filter", f"only these {name}: {', '.join(wanted)}", False)
+    if scope.customer:
+        yield Note("Filter", f"only this customer: {scope.customer}", False)
     [(records,)] = database.rows("SELECT count(*) FROM records")
     read = f"{counted(len(reader.names), 'file')}, with {counted(records, 'record')}"
     yield Note("Read", read, False)
     remarks = list(database.rows("FROM remarks ORDER BY record_type"))
     for remark, (topic, text, warns) in _REMARKS.items():
-        for found, name, count, uplink, downlink, seconds in remarks:
-            if found == remark and (topic != "Boundary" or uplink or downlink or seconds):
-                yield Note(topic, text, warns, name, count, "record", uplink, downlink, seconds)
+        for found, name, count, *amounts in remarks:
+            if found == remark and (topic != "Boundary" or any(amounts)):
+                yield Note(topic, text, warns, name, count, "record", *amounts)
     if records and not remarks:
         yield Note(
             "Read", f"none of the {counted(records, 'record')} read is of what was asked for"
@@ -145,5 +149,5 @@ def _notes(database: ScratchDatabase, reader: Reader, scope: Scope) -> Iterator[
     if excesses:
         bearers = counted(excesses, "bearer")
         yield Note("Excess", f"secondary volume is above the total for {bearers}; see `correlate`")
-    if scope.customers:
+    if scope.customers and not scope.customer:  # They name other customers.
         yield from scope.customers.notes

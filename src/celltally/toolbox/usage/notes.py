@@ -17,6 +17,8 @@ class Note(NamedTuple):
     uplink: int | None = None
     downlink: int | None = None
     seconds: int | None = None
+    messages: int | None = None
+    events: int | None = None
     is_told: bool = False  # It came from the reader, whose own listener has heard it.
 
     def __str__(self) -> str:
@@ -28,6 +30,6 @@ class Note(NamedTuple):
             octets = (self.uplink or 0) + (self.downlink or 0)
             split = f"{self.uplink or 0:,} up, {self.downlink or 0:,} down"
             amounts.append(f"{counted(octets, 'octet')} ({split})")
-        if self.seconds:
-            amounts.append(counted(self.seconds, "second"))
+        others = {"second": self.seconds, "message": self.messages, "event": self.events}
+        amounts += [counted(amount, unit) for unit, amount in others.items() if amount]
         return f"{self.text}: {', '.join(amounts)}"

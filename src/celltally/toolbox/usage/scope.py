@@ -17,6 +17,7 @@ class Scope:
     subscribers: Sequence[str] = ()
     types: Sequence[str] = ()
     customers: Customers | None = None
+    customer: str | None = None  # The only one of them that is wanted.
 
 
 EVERYTHING = Scope()

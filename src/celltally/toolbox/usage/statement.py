@@ -46,7 +46,7 @@ _AMOUNTS = {
 _TITLES = _OF_A_SIM | _AMOUNTS | {"sims": "SIMs"}
 _NOTE_TITLES = (
     *("Topic", "Note", "Check", "Record type", "Count", "Of"),
-    *("Uplink octets", "Downlink octets", "Call seconds"),
+    *("Uplink octets", "Downlink octets", "Call seconds", "Messages", "Events"),
 )
 
 
@@ -77,8 +77,11 @@ def make(
     keys = {key: totals.KEYS[key] for key in by if key not in _OF_A_SIM}
     notes = lines.load(database, reader, scope, by)
     database.create("customers", ["customer"])
-    if scope.customers and not scope.subscribers:
-        database.insert("customers", ([name] for name in scope.customers.names))
+    database.create("listed_sims", ["customer", "imsi", "msisdn"])
+    if scope.customers:
+        names = [scope.customer] if scope.customer else scope.customers.names
+        database.insert("customers", ([name] for name in names if not scope.subscribers))
+        database.insert("listed_sims", scope.customers.sims)
     database.run(
         "statement.sql",
         keys="".join(f", {key}" for key in keys),
@@ -114,7 +117,8 @@ def notes_sheet(notes: Sequence[Note]) -> Sheet:
     topics = list(dict.fromkeys(note.topic for note in notes))
     rows = (
         (n.topic, n.text, "yes" if n.is_warning else None, n.record_type, n.items,
-         None if n.items is None else n.unit + "s", n.uplink, n.downlink, n.seconds)
+         None if n.items is None else n.unit + "s", n.uplink, n.downlink, n.seconds, n.messages,
+         n.events)
         for n in sorted(notes, key=lambda note: topics.index(note.topic))
     )  # fmt: skip
     return Sheet("Notes", _NOTE_TITLES, rows, is_for_people=True)

@@ -1,7 +1,8 @@
 -- The lines of the subscribers and record types that were asked for, each with its customer.
 
-CREATE VIEW lines AS
-SELECT l.*, t.* EXCLUDE (record_type), p.customer, periods.month, periods.day, periods.hour,
+CREATE VIEW lines_of_all_customers AS
+SELECT l.*, t.* EXCLUDE (record_type), p.customer, coalesce(p.is_wanted, true) AS is_wanted,
+    periods.month, periods.day, periods.hour,
     coalesce(l.started, $never) >= $since AND coalesce(l.started, $never) < $until
         AND (l.started IS NOT NULL OR NOT $has_period) AS is_in_period
 FROM all_lines l
@@ -16,10 +17,13 @@ LEFT JOIN payers p
     AND coalesce(l.started, $never) >= p.valid_from AND coalesce(l.started, $never) < p.valid_until
 WHERE p.valid_from IS NOT NULL OR NOT $has_subscribers;
 
+CREATE VIEW lines AS FROM lines_of_all_customers WHERE is_wanted;
+
 -- What a total should tell of itself, for each record type.
 CREATE TABLE remarks AS
 WITH marked AS (
-    SELECT record_type, record, uplink, downlink, if(is_call, seconds, NULL) AS seconds, unnest([
+    SELECT record_type, record, uplink, downlink, messages, events,
+    if(is_call, seconds, NULL) AS seconds, unnest([
         if(is_in_period, 'counted', NULL),
         if(is_in_period AND NOT is_known, 'no_table', NULL),
         if(is_in_period AND $has_customers AND customer IS NULL AND is_known, 'no_customer', NULL),
@@ -32,7 +36,8 @@ WITH marked AS (
     FROM lines
 )
 SELECT topic, record_type, count(DISTINCT record) AS records,
-    sum(uplink) AS uplink, sum(downlink) AS downlink, sum(seconds) AS seconds
+    sum(uplink) AS uplink, sum(downlink) AS downlink, sum(seconds) AS seconds,
+    sum(messages) AS messages, sum(events) AS events
 FROM marked WHERE topic IS NOT NULL GROUP BY ALL;
 
 CREATE VIEW excesses AS

@@ -13,7 +13,7 @@ SELECT *,
     coalesce(if(family = 'ims', msisdn, NULL), imsi, msisdn, subscriber, '') AS sim,
     coalesce(uplink + downlink, uplink, downlink) AS octets,
     coalesce(octets, seconds, messages, events, units) AS amount
-FROM lines;
+FROM lines_of_all_customers;  -- So one customer's statement is their part of the whole one.
 
 -- A container that began earlier counts here too, or the next node's would bill its octets again.
 CREATE TABLE views AS
@@ -26,7 +26,18 @@ GROUP BY sim, family, kind, rank;
 CREATE VIEW judged AS
 SELECT used.*, coalesce(is_billed, false) AS is_billed
 FROM used LEFT JOIN views USING (sim, family, kind, rank)
-WHERE is_in_period;
+WHERE is_in_period AND is_wanted;
+
+-- A call's record may name only the number. The list, or the SIM's other records, give its IMSI.
+CREATE TABLE numbered_sims AS
+SELECT customer AS owner, msisdn AS number, min(imsi) AS its_imsi
+FROM (SELECT customer, imsi, msisdn FROM judged UNION ALL FROM listed_sims)
+GROUP BY ALL HAVING count(DISTINCT imsi) = 1;
+
+CREATE VIEW billed AS
+SELECT judged.* REPLACE (coalesce(imsi, its_imsi) AS imsi)
+FROM judged LEFT JOIN numbered_sims ON msisdn = number AND customer IS NOT DISTINCT FROM owner
+WHERE is_billed;
 
 CREATE TABLE detail AS
 SELECT customer, imsi, min(msisdn) AS msisdn,
@@ -49,34 +60,38 @@ SELECT customer, imsi, min(msisdn) AS msisdn,
     sum(units) AS units,
     sum(events) FILTER (result = 'success') AS events,
     sum(events) FILTER (result <> 'success') AS events_failed
-FROM judged WHERE is_billed
+FROM billed
 GROUP BY customer, imsi, if(imsi IS NULL, msisdn, NULL), party, plmn $keys;
 
 CREATE MACRO gigabytes(octets) AS (octets / 1e9)::DOUBLE;
+
+-- A number that nothing ties to an IMSI may still be that of a SIM which is counted already.
+CREATE MACRO count_sims(imsi, msisdn) AS greatest(count(DISTINCT imsi), count(DISTINCT msisdn));
 
 CREATE VIEW by_sim AS SELECT *, gigabytes(octets) AS gigabytes FROM detail;
 
 -- A customer with no usage has a row too.
 CREATE TABLE by_customer AS
 WITH sums AS (
-    SELECT customer, count(DISTINCT coalesce(imsi, msisdn)) AS sims, sum(COLUMNS('^($amounts)$$'))
+    SELECT customer, count_sims(imsi, msisdn) AS sims, sum(COLUMNS('^($amounts)$$'))
     FROM (FROM detail UNION ALL BY NAME FROM customers) GROUP BY customer
 )
 SELECT *, gigabytes(octets) AS gigabytes FROM sums;
 
 CREATE VIEW in_all AS
 WITH sums AS (
-    SELECT 'Total' AS customer, count(DISTINCT coalesce(imsi, msisdn)) AS sims,
+    SELECT 'Total' AS customer, count_sims(imsi, msisdn) AS sims,
         sum(COLUMNS('^($amounts)$$'))
     FROM detail
 )
 SELECT *, gigabytes(octets) AS gigabytes FROM sums;
 
 CREATE VIEW unbilled AS
-SELECT record_type, count(DISTINCT record), sum(uplink), sum(downlink), sum(seconds)
+SELECT record_type, count(DISTINCT record), sum(uplink), sum(downlink), sum(seconds),
+    sum(messages), sum(events)
 FROM judged WHERE NOT is_billed AND amount > 0 GROUP BY ALL ORDER BY ALL;
 
 -- More than a hundredth over is not the loss between two nodes: records may be missing.
 CREATE VIEW shortfalls AS
-SELECT sim FROM views GROUP BY sim, family, kind
+SELECT sim FROM views SEMI JOIN judged USING (sim) GROUP BY sim, family, kind
 HAVING max(amount) * 100 > max(amount) FILTER (is_billed) * 101;
