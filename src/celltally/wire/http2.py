@@ -21,6 +21,10 @@ REQUEST_WITHIN = 10.0  # Seconds from a request's headers to its end.
 Headers = Sequence[tuple[bytes, bytes]]
 
 _GLIMPSE = 0.5  # Seconds to wait for the start of a body that is announced as too long.
+_NOT_HTTP_1 = (
+    b"HTTP/1.1 505 HTTP Version Not Supported\r\ncontent-type: text/plain\r\nconnection: close\r\n"
+    b"\r\nThis service speaks only HTTP/2. With curl, add --http2-prior-knowledge.\n"
+)
 _CONFIGURATION = ngh2.Configuration(
     stream_reset_rate_limit=MAX_RESETS, max_inbound_header_list_size=MAX_HEADERS
 )
@@ -90,6 +94,11 @@ class Server(_End):
         super().__init__(ngh2.Role.SERVER)
         self._held = 0  # Octets, in unfinished requests.
         self._leave_is_known = False
+        self._advice = b""  # For a caller that could not read our frames.
+
+    def output(self) -> bytes:
+        advice, self._advice = self._advice, b""
+        return advice or super().output()
 
     @property
     def may_leave(self) -> bool:
@@ -128,6 +137,8 @@ class Server(_End):
                 self.is_open = True
             elif type(event) is ngh2.PingAcknowledged:
                 self._leave_is_known = True
+        if self.ended and not self.is_open and b" HTTP/1." in data:
+            self._advice = _NOT_HTTP_1
         return whole
 
     def overdue(self, now: float) -> list[Message]:
