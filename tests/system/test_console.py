@@ -48,7 +48,8 @@ TOKEN = "0123456789abcdef"
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=require("chromium", "chromium"))
+        program = require("chromium", "chromium")
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
 
 
 @pytest.fixture(scope="module")
@@ -176,9 +177,9 @@ def test_every_intake_has_its_peers_books_items_and_records(tab):
     items = tab.open("quarantine?kind=malformed").rows("Kept, and not billed")
     assert [item["On"] for item in items] == ["Folder", "Nchf", "Rf"]
     [session] = tab.open(f"sessions?find={imsi(700)}").rows("Open sessions")
-    assert session["Session"].startswith("nchf:")
-    tab.search(f"imsi-{imsi(700)}")
-    assert tab.rows("Totals")[0]["Total octets"] == "70"
+    for identity in (session["Session"].split()[0], f"imsi-{imsi(700)}"):
+        tab.open("files").search(identity)
+        assert tab.rows("Totals")[0]["Total octets"] == "70"
     assert tab.open(f"trace?imsi={imsi(701)}").rows("Records")[0]["Record"] == "moSMSRecord"
 
 
