@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from celltally.collector.intake import session_recovery
+from celltally.collector.intake import session_log, session_recovery
 from celltally.collector.intake.nchf import NchfIntake
 from celltally.collector.intake.rf import RfIntake
 from celltally.collector.ledger.catching_up import CatchingUp
@@ -21,6 +21,7 @@ def test_nothing_is_billed_twice_or_lost_unsaid(faults):
     assert counts.keys() >= {f"step: {step}" for step in [*STEPS, "upgrade"]}
     assert counts.keys() >= {f"fault: {fault}" for fault in FAULTS}
     assert counts["charges acknowledged on Nchf"]
+    assert counts["processes that found unfolded sessions"]
 
 
 def replay_whatever_the_keys(intake, batch, item, replay=RfIntake.replay):

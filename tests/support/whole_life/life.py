@@ -36,6 +36,7 @@ from support.requests import T0
 from support.whole_life import smf
 from support.whole_life.billing import Billing
 from support.whole_life.delivering import NAME, Delivering
+from support.whole_life.folding import as_a_new_process
 from support.whole_life.machine import Disk, Machine, MemoryStore, MigrationTarget, in_format_1
 from support.whole_life.network import Network, charges_in
 from support.witness import elements, volumes
@@ -292,7 +293,8 @@ class Life:
         if self._machine.death:
             raise OSError
         self._settings = _settings(f"data={self._data}", OUTPUTS[self._output], *self._choices)
-        ledger, risk = ledger_on(self._store, self._settings), self._machine.risk
+        connection = as_a_new_process(self._store, self._chance, self.counts)
+        ledger, risk = ledger_on(connection, self._settings), self._machine.risk
 
         def start():
             self._machine.risk = min(risk, _RISK_AT_START)

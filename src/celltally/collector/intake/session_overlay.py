@@ -72,7 +72,7 @@ class Overlay:
         self._recent = Changes()  # Since the latest fold began.
         self._since = 0  # The time of its first row.
         self._fold: _Fold | None = None
-        self._is_carried = False  # Whether batches have taken steps of it since the last tick.
+        self._carried = 0  # How many of its sessions the batches have folded since the last tick.
         self._live: dict[bytes, Session] = {}  # Some open sessions, so as not to decode them again.
         self._in_order: list[bytes] | None = None  # The ids, once someone pages through them.
         self._unordered: list[bytes] = []
@@ -134,8 +134,9 @@ class Overlay:
             self._live = {}
         self._live.update(live)
         if self._fold is not None:
-            self._is_carried = True
-            self._step(database, added + added // 2 + self.pace.least_in_a_batch)
+            most = added + added // 2 + self.pace.least_in_a_batch
+            self._carried += most
+            self._step(database, most)
         elif self._recent.octets >= self.pace.octets:
             self._begin_fold(mark)
         self._mark = mark
@@ -153,8 +154,10 @@ class Overlay:
             self.clear()
             return False
         self._mark = session_log.append(database, mark, now, Changes())
-        is_carried, self._is_carried = self._is_carried, False
-        return not is_carried if self._fold is not None else self._is_due(now)
+        carried, self._carried = self._carried, 0
+        if self._fold is None:
+            return self._is_due(now)
+        return carried < self.pace.in_a_tick  # Busy batches need no help, which would delay them.
 
     def _is_due(self, now: int) -> bool:
         """A timer is seen only once it is in its table, so one that is due does not wait."""
@@ -172,7 +175,7 @@ class Overlay:
     def _begin_fold(self, mark: Mark) -> None:
         self._fold, self._recent = _Fold(self._recent, mark[0]), Changes()
         self._in_order, self._unordered = None, []
-        self._is_carried = False
+        self._carried = 0
 
     def _step(self, database: Database, most: int) -> None:
         if self._fold is not None and self._fold.step(database, self._recent, most):

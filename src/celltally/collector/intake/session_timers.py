@@ -16,6 +16,9 @@ _AT_A_TIME: Final = 100  # Sessions in one step, so that answers are not held up
 
 def tick(batch: Batch, sessions: Sessions) -> bool:
     """Take one step of folding and timers. Returns whether there is more to do."""
+    if sessions.has_ticked:  # Every intake of sessions asks, and they share the sessions.
+        return False
+    sessions.has_ticked = True
     is_folding = sessions.store.tick()
     _pull_back_timers(batch, sessions)
     looked_at = max(_run_timers(batch, sessions), _sweep(batch, sessions))

@@ -35,6 +35,7 @@ class Sessions:
         self.limits = Limits(batch.settings)
         self.nodes = NodeStates(batch)
         self.store = SessionStore(batch)
+        self.has_ticked = False
         self._batch = batch
         self._database = batch.database
         self._journal = Journal(batch)
