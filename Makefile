@@ -49,6 +49,7 @@ lint: .venv/checkers
 
 bench: .venv/installed .venv/checkers
 	$(BIN)/python bench/rf.py
+	$(BIN)/python bench/nchf.py
 
 bench-all: bench
 	for name in postgres questions decode correlate statement meter monitoring mbms; do \

@@ -171,7 +171,7 @@ def rates(bench: Bench) -> list[tuple[str, ...]]:
     return rows
 
 
-def targets(bench: Bench) -> list[tuple[str, str, str]]:
+def measures(bench: Bench) -> list[tuple[str, str]]:
     paced = bench.paced[bench.rounds // 2]
     median, tail = paced.latency(0.5) * 1000, paced.latency(0.99) * 1000
     tails = [outcome.latency(0.99) / outcome.latency(0.5) for outcome in bench.paced]
@@ -186,24 +186,22 @@ def targets(bench: Bench) -> list[tuple[str, str, str]]:
         return f"{bench.median(name).growth / bench.median(name).count:,.0f} octets"
 
     return [
-        ("Measure", "Result", "Target"),
-        ("Rf, stored and filed, to Erlang/OTP storing nothing", ratio(RF, ERLANG), "1 or more"),
-        ("The same, mixed", ratio(MIXED, ERLANG_MIXED), "-"),
-        ("Interims at random in the large store, to Rf", ratio(SCATTERED, RF), "0.7 or more"),
-        ("Peak memory with the large store", f"{peak:.0f} MiB", "under 500 MiB"),
-        (f"Median latency at {bench.rate(RF) / 2:,.0f} requests a second", f"{median:.1f} ms", "-"),
+        ("Measure", "Result"),
+        ("Rf, stored and filed, to Erlang/OTP storing nothing", ratio(RF, ERLANG)),
+        ("The same, mixed", ratio(MIXED, ERLANG_MIXED)),
+        ("Interims at random in the large store, to Rf", ratio(SCATTERED, RF)),
+        ("Peak memory with the large store", f"{peak:.0f} MiB"),
+        (f"Median latency at {bench.rate(RF) / 2:,.0f} requests a second", f"{median:.1f} ms"),
         (
             "99th percentile latency at that rate, in medians",
             f"{tail / median:.1f} ({tail:.0f} ms; the runs had {min(tails):.1f} to {max(tails):.1f})",
-            "under 5",
         ),
-        ("Median commit of the store alone", f"{commit:.2f} ms", "-"),
-        ("The store's growth for each request", growth(RF), "250 or less"),
-        ("The same, mixed", growth(MIXED), "-"),
+        ("Median commit of the store alone", f"{commit:.2f} ms"),
+        ("The store's growth for each request", growth(RF)),
+        ("The same, mixed", growth(MIXED)),
         (
             "Restart after `kill -9` with the large store, to a start with an empty one",
             f"{large / empty:.1f} ({large:.2f} s; {empty:.2f} s)",
-            "under 5",
         ),
     ]
 
@@ -226,7 +224,7 @@ def main() -> None:
     bench = Bench(scale=0.02, rounds=1) if is_small else Bench(scale=1, rounds=3)
     bench.run()
     served = [bench.median(name).cpu / bench.median(name).count for name in (RF, MIXED)]
-    tables = rates(bench), targets(bench), stages.table(bench.sessions // 4, served)
+    tables = rates(bench), measures(bench), stages.table(bench.sessions // 4, served)
     publish(setting(bench), *(markdown(*rows) for rows in tables))
 
 
