@@ -10,6 +10,7 @@ from celltally.collector.intake.rf import RfIntake
 from celltally.collector.ledger.catching_up import CatchingUp
 from celltally.collector.ledger.quarantine import Kind
 from celltally.collector.outputs.recovery import Recoverer
+from support.whole_life import life
 from support.whole_life.life import STEPS, live_until
 from support.whole_life.machine import FAULTS
 
@@ -35,6 +36,13 @@ def read_with_the_standards_key(intake, *arguments, read=NchfIntake.read):
     return requests
 
 
+def start_without_the_log(store, *arguments, start=life.as_a_new_process):
+    if "session_log" in store.tables():
+        with store.transaction():
+            session_log.empty(store)
+    return start(store, *arguments)
+
+
 # What is replaced, by what, and what the checker may then say.
 PLANTED = {
     "an open record that has left stays open": (
@@ -51,6 +59,9 @@ PLANTED = {
     ),
     "Nchf's duplicate key leaves out the usage": (
         NchfIntake, "read", read_with_the_standards_key, "not billed",
+    ),
+    "a start does not read the session log": (
+        life, "as_a_new_process", start_without_the_log, "not billed|twice",
     ),
 }  # fmt: skip
 
