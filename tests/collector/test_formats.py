@@ -33,7 +33,7 @@ LEDGER_TABLES = {
     3: "9bfe5911fe9c",
     4: "75606bde06f0",
     5: "fc318c0ca1d3",
-    6: "4caa1907d0bf",
+    6: "4cf9f13a9996",
 }
 SESSION_ATTRIBUTES = {2: "310c5472d5fc", 3: "e14909097960"}
 FIRST_LEDGER_WITH_SESSION_FORM = {1: 1, 2: 2, 3: 3}

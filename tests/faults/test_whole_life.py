@@ -38,8 +38,7 @@ def read_with_the_standards_key(intake, *arguments, read=NchfIntake.read):
 
 def start_without_the_log(store, *arguments, start=life.as_a_new_process):
     if "session_log" in store.tables():
-        with store.transaction():
-            session_log.empty(store)
+        session_log.empty(store)
     return start(store, *arguments)
 
 

@@ -160,7 +160,7 @@ def test_the_answers_pass_3gpps_openapi(http, who):
 
 def test_bad_requests_get_a_problem_and_are_kept(shared, http):
     def kept():
-        return len(json.loads(shared.get("/api/quarantine")[1])["items"])
+        return len(json.loads(shared.get("/api/quarantine")[1]))
 
     before = kept()
     bad = [
@@ -247,5 +247,5 @@ def test_any_collector_on_postgresql_goes_on_with_any_session(serve, cluster, wh
         assert first.post(f"{CREATE}/{reference}/update", json=update).status_code == 200
         one.kill()
         second.post(f"{CREATE}/{reference}/update", json=update)
-        second.post(f"{CREATE}/{reference}/release", json=body(90, 3, **rated(used(7, 8))))
+        second.post(f"{CREATE}/{reference}/release", json=body(90, 3, **who, **rated(used(7, 8))))
     assert billed(two, who) == [[5, 7]]

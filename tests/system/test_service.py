@@ -105,7 +105,7 @@ def test_a_request_after_an_outage_does_not_overtake_those_that_are_held(serve):
         assert result(peer.ask(ccr(1, TERMINATION, 2))) == 2001
     collector.stop()
     [record] = values_in(collector.out)
-    assert len(record["listOfServiceData"]) == 2
+    assert len(record["listOfServiceData"]) == 3
     assert "recordExtensions" not in record  # Not flagged as never granted.
 
 

@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from celltally.charging.cdf import stored_session
 from celltally.collector.core import Parcel
 from celltally.collector.formats import LEDGER
 from celltally.collector.intake import session_log, session_overlay, session_store
@@ -59,7 +60,8 @@ def test_two_processes_that_fold_fail_and_restart_make_the_same_records(tmp_path
             )
         assert one.rf(*batch) == plain.rf(*batch)
         assert states(one.database) == states(plain.database)
-    assert both[0].is_balanced() and plain.total("open")[0]
+    assert both[0].is_balanced()
+    assert any(stored_session.load(state).is_open() for _, state in states(plain.database))
     for ledger in (plain, both[0]):  # No timer was lost, so the sessions with no stop end.
         ledger.wait(2 * DAY)
     assert both[0].total("open") == (0, 0, 0)
@@ -81,6 +83,7 @@ def test_the_log_stays_short_though_no_timer_runs(ledger):
     for number in range(60):
         ledger.rf(*(sgw(START, 0, session=f"s;{number};{each}") for each in range(4)))
     assert len(session_log.unfolded(ledger.database).states) < 80
+    ledger.fold()  # The first tick leaves a fold to the batches that were carrying it.
     ledger.fold()
     assert session_log.end(ledger.database) == session_log.EMPTY
     assert ledger.database.run("SELECT count(*) FROM sessions") == [(240,)]

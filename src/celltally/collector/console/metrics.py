@@ -58,7 +58,7 @@ class _Metrics(Collector):
         yield _family("gy_held_requests", "Granted, and only in memory.", [], {(): outage.held})
         yield _family("gy_lost_requests_total", "Granted, and never stored.", [], {(): outage.lost})
         yield _family("gy_lost_bytes_total", "The usage in them.", [], {(): outage.lost_octets})
-        for name, count, meaning in _OF_FOLDERS if status.folders else ():
+        for name, count, meaning in _OF_FOLDERS:
             counts = {(n,): getattr(folder, count) for n, folder in list(status.folders.items())}
             yield _family(name, meaning, ["folder"], counts)
         if store:

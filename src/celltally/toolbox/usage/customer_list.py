@@ -67,7 +67,7 @@ def parse(name: str, content: bytes, zone: tzinfo) -> Customers:
 def _sheets(name: str, content: bytes) -> list[Sequence[Cells]]:
     try:
         book = python_calamine.load_workbook(io.BytesIO(content))
-        sheets = map(book.get_sheet_by_name, book.sheet_names)
+        sheets = [book.get_sheet_by_name(n, load_merged_cells=False) for n in book.sheet_names]
         return [sheet.to_python(skip_empty_area=False) for sheet in sheets]
     except python_calamine.CalamineError as error:
         raise UsageError(name, f"it is no workbook ({error})", "save it again") from None
