@@ -162,6 +162,7 @@ class Batch:
         """Write everything. Returns what is worth a line in the log."""
         for part in self._parts.values():
             part.save()
+        self._parts.clear()  # They refer back to it, and collecting such cycles would stall answers.
         if self.given_up:  # Departures are numbered across the ledger.
             self.require_alone()
         self.lock([], self.books.warned_of())
