@@ -236,6 +236,18 @@ def test_archives_are_read_and_a_cut_one_says_so(name):
     assert scan(ARCHIVES[name].rstrip(b"\0")[:-20])[1]
 
 
+@pytest.mark.parametrize("first", ["zip", "bz2", "xz", "tar"])
+@pytest.mark.parametrize("second", [BARE, ARCHIVES["zip"], gzip.compress(BARE)], ids=["ber", "zip", "gz"])  # fmt: skip
+def test_what_is_joined_to_an_archive_is_never_passed_over_in_silence(first, second):
+    records, faults, _ = scan(ARCHIVES[first] + second)
+    assert records == RECORDS and faults
+
+
+@pytest.mark.parametrize("name", ["bz2", "xz"])
+def test_compressed_files_may_be_joined_and_padded(name):
+    assert scan((ARCHIVES[name] + bytes(5000)) * 2) == (RECORDS * 2, [], [])
+
+
 def test_a_tar_that_ends_between_members_says_so():
     assert scan(ARCHIVES["tar"][:1024])[1] and scan(ARCHIVES["tar"][:1030])[1]
 

@@ -235,3 +235,53 @@ def test_the_top_type_can_be_named_and_mistakes_are_explained():
                               ("A ::= INTEGER", None, "no type that is a record")]:  # fmt: skip
         with pytest.raises(celltally.UsageError, match=words):
             made(wrong, top)
+
+
+def module(types):
+    return f"M DEFINITIONS IMPLICIT TAGS ::= BEGIN {types} END"
+
+
+def totalled(tmp_path, true_text, value, given_text=None):
+    """What `usage` makes of asn1tools' encoding, by a schema that may be sloppier than its own."""
+    octets = asn1tools.compile_string(module(true_text)).encode("Top", value)
+    schema = saved(tmp_path / "s.asn", module(given_text or true_text))
+    return invoke("usage", saved(tmp_path / "f", octets), "--schema", schema)
+
+
+VOLUMES = {"uplinkVolume": 10, "downlinkVolume": 20}
+TAGGED = "uplinkVolume [2] INTEGER, downlinkVolume [3] INTEGER"
+
+
+@pytest.mark.parametrize(
+    ("members", "true", "sloppy"),
+    [("n INTEGER, uplinkVolume INTEGER, downlinkVolume INTEGER", "n INTEGER", "n Imported"),
+     (f"n [0] INTEGER, {TAGGED}", "[3]", "(3)")],
+)  # fmt: skip
+def test_a_sloppy_member_moves_no_volume(tmp_path, members, true, sloppy):
+    text = f"Top ::= [1] SEQUENCE {{ {members} }}"
+    [row] = totalled(tmp_path, text, VOLUMES | {"n": 7}, text.replace(true, sloppy)).rows
+    assert (row["uplink"], row["downlink"]) == (10, 20)
+
+
+@pytest.mark.parametrize(
+    ("member", "name", "value"),
+    [("callDuration [4] REAL", "callDuration", 1.5),
+     ("volumeUplink [4] OCTET STRING", "volumeUplink", b"1"),
+     (f"more [4] SEQUENCE OF SEQUENCE {{ {TAGGED} }}", "more", [VOLUMES])],
+)  # fmt: skip
+def test_an_amount_that_is_not_totalled_is_named(tmp_path, member, name, value):
+    text = f"Top ::= [1] SEQUENCE {{ {TAGGED}, {member} }}"
+    said = totalled(tmp_path, text, VOLUMES | {name: value}).errors
+    assert f"does not total {name}" in said and "only in part" in said
+
+
+def test_a_file_may_have_several_lists_of_records(tmp_path):
+    text = f"""Top ::= SEQUENCE {{ header [0] SEQUENCE {{ }}, records [1] SEQUENCE OF Use,
+        late [2] SEQUENCE OF Use }} Use ::= SEQUENCE {{ {TAGGED} }}"""
+    file = {"header": {}, "records": [VOLUMES], "late": [VOLUMES | {"uplinkVolume": 1}]}
+    assert sum(row["uplink"] or 0 for row in totalled(tmp_path, text, file).rows) == 11
+
+
+def test_a_record_of_which_the_schema_names_nothing_does_not_fit(tmp_path):
+    text = f"Top ::= [1] EXPLICIT SEQUENCE {{ {TAGGED} }}"
+    assert "does not fit" in totalled(tmp_path, text, VOLUMES, text.replace("EXPLICIT", "")).errors

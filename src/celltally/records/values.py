@@ -155,7 +155,8 @@ def _by_layout(record: bytes, layouts: list[Layout]) -> Values | None:
     for layout in layouts:
         kept: list[Kept] = []
         values = layout.read(record, kept)
-        if kept and _is_misfit(layout.structure, values, kept, False):
+        names_nothing = len(values) == 1 and len(layout.structure.fields) > 0
+        if kept and (names_nothing or _is_misfit(layout.structure, values, kept, False)):
             continue
         cost = 0
         if len(layouts) > 1:

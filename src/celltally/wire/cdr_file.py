@@ -75,6 +75,8 @@ class FileHeader:
 
     def node(self) -> str:
         """The node's IP address. Some vendors write IPv4 first, and after it anything at all."""
+        if self.node_address[:16] == b"\xff" * 16:
+            return str(ipaddress.IPv4Address(self.node_address[16:]))
         if self.node_address[:4] == b"\xff" * 4:
             address = ipaddress.IPv6Address(self.node_address[4:])
             return str(address.ipv4_mapped or address)

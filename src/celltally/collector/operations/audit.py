@@ -25,7 +25,7 @@ from celltally.collector.ledger import (
 from celltally.collector.ledger.balance import AccountName, Balance
 from celltally.collector.ledger.files import File, Listed
 from celltally.collector.ledger.ledger import Ledger
-from celltally.collector.ledger.record_fields import numbering
+from celltally.collector.ledger.record_fields import node_name, numbering
 from celltally.collector.ledger.recoveries import Recovery
 from celltally.collector.ledger.seam import Unsettled
 from celltally.collector.operations.audit_receipts import ReceiptsAudit
@@ -86,6 +86,7 @@ class _Audit:
         self._old_sessions = 0
         self._held: dict[str, list[int]] = defaultdict(list)  # Since when, by sender.
         self._numbers: dict[bytes, Runs] = defaultdict(Runs)  # By recording node.
+        self._node_names: dict[bytes, str] = {}
         self._given_up: dict[bytes, list[Span]] = defaultdict(list)
         self._checked = self._elsewhere = 0
 
@@ -314,6 +315,8 @@ class _Audit:
             node, number = numbering(record_type, record)
             if node and number:
                 self._numbers[node].add(number)
+                if node not in self._node_names:
+                    self._node_names[node] = node_name(record_type, node)
 
     def _check_numbers(self, own_nodes: set[bytes], saw_all: bool, history: list[Recovery]) -> None:
         """A gap in our own numbers is a loss, provided that every record could be looked at."""
@@ -326,7 +329,8 @@ class _Audit:
                 passed = recovery.numbers.items()
                 own_nodes -= {bytes.fromhex(node) for node, (first, _) in passed if first == 1}
         for node, runs in self._numbers.items():
-            name, is_ours = printable(node.decode(errors="replace")), node in own_nodes
+            name = printable(self._node_names.get(node) or node.decode(errors="replace"))
+            is_ours = node in own_nodes
             if repeats := runs.repeats():
                 detail = f"local sequence numbers stand more than once: {in_words(repeats)}"
                 self._findings.add(is_ours, "repeated-number", name, detail)

@@ -24,12 +24,14 @@ MAX_RATIO = 1100  # Of what is unpacked beyond that. One layer of gzip cannot re
 
 _HEAD = 4096
 _MEMBER_COST = 1 << 14  # So that empty members count against the limit too.
-_COMPRESSIONS: list[tuple[str, bytes, Callable[[Any], io.BufferedIOBase]]] = [
-    ("gzip", rb"\x1f\x8b\x08", gzip.open),
-    ("bzip2", rb"BZh[1-9](?:1AY&SY|\x17rE8P)", bz2.BZ2File),
-    ("xz", rb"\xfd7zXZ\x00", lzma.LZMAFile),
+_COMPRESSIONS: list[tuple[str, bytes, Callable[[Any], Callable[[int], bytes]]]] = [
+    ("gzip", rb"\x1f\x8b\x08", lambda stream: gzip.GzipFile(fileobj=stream).read1),
+    ("bzip2", rb"BZh[1-9](?:1AY&SY|\x17rE8P)", lambda s: _Joined(s, bz2.BZ2Decompressor).read),
+    ("xz", rb"\xfd7zXZ\x00", lambda s: _Joined(s, lzma.LZMADecompressor).read),
 ]
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_ZIP_END_SIZE = 18  # The record that ends a zip archive, less its signature and its comment.
+_ZIP_TAIL = 1 << 17  # That record lies within this many octets of the end.
 _FAULTS = (
     OSError, EOFError, ValueError, RuntimeError, MemoryError, OverflowError, IndexError,
     zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile,
@@ -67,6 +69,29 @@ class Stream:
         self._ahead = io.BytesIO(octets + self._ahead.read())
 
 
+class _Joined:
+    """Compressed streams, end to end. BZ2File and LZMAFile would drop whatever else follows one."""
+
+    def __init__(self, stream: Stream, begin: Callable[[], Any]) -> None:
+        self._stream = stream
+        self._begin = begin
+        self._decompressor = begin()
+
+    def read(self, size: int) -> bytes:
+        while True:
+            packed = b""
+            if self._decompressor.eof:
+                packed = self._decompressor.unused_data
+                while not (packed := packed.lstrip(b"\0")):  # Padding.
+                    if not (packed := self._stream.read()):
+                        return b""
+                self._decompressor = self._begin()
+            elif self._decompressor.needs_input and not (packed := self._stream.read()):
+                raise EOFError("it is cut short")
+            if octets := self._decompressor.decompress(packed, size):
+                return bytes(octets)
+
+
 class Unpacker:
     """The files that one packed file holds. `is_hex` forces the first text to be read as hex."""
 
@@ -98,7 +123,7 @@ class Unpacker:
             stream = layers[-1]
             for kind, magic, opener in _COMPRESSIONS:
                 if re.match(magic, stream.head):
-                    layers.append(Stream(opener(stream).read1, kind, self._spend))
+                    layers.append(Stream(opener(stream), kind, self._spend))
                     break
             else:
                 if stream.head.startswith(_ZIP):
@@ -220,3 +245,13 @@ def _zip_members(stream: Stream) -> Iterator[tuple[str, Read | str]]:
                 else:
                     with archive.open(member) as content:
                         yield member.filename, content.read
+            if _has_more_than(archive, spool):
+                raise Malformed("other data is joined to the zip archive, and is not read")
+
+
+def _has_more_than(archive: zipfile.ZipFile, file: IO[bytes]) -> bool:
+    """zipfile reads the last archive in a file, and passes over what stands before and after it."""
+    file.seek(max(file.seek(0, io.SEEK_END) - _ZIP_TAIL, 0))
+    after = file.read().rpartition(_ZIP[1])[2][_ZIP_END_SIZE + len(archive.comment) :]
+    first = min((member.header_offset for member in archive.infolist()), default=0)
+    return bool(first or after.strip(b"\0"))

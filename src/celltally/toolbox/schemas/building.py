@@ -217,7 +217,9 @@ class Builder:
             is_optional = resolved.kind == "CHOICE" or node.get("optional") or "default" in node
             own = self.field(name, member, 0 if is_optional else REQUIRED)
             is_clear = bool(own.tags) and taken.isdisjoint(own.tags)
-            if not is_clear and not (is_sequence and (own.tags or member.kind in _SIMPLE)):
+            # One that is not defined still takes up its place, or the next would get its value.
+            has_place = own.tags or member.kind in _SIMPLE or not is_optional
+            if not is_clear and not (is_sequence and has_place):
                 self.note(
                     resolved.home, name, f"{name} is left out, as no tag tells it from the others"
                 )

@@ -16,7 +16,8 @@ from celltally.records.types import INTEGER, OCTETS, Enumerated, Integer, Octets
 from celltally.records.vendor_types import OPEN, TBCD
 
 NEEDED = schema.REQUIRED | schema.MANDATORY | means.EXCUSED
-_VOLUME_LISTS = schema.TRAFFIC | schema.SERVICE_DATA
+_VOLUME_LISTS = (schema.TRAFFIC | schema.SERVICE_DATA) & ~schema.APPENDED
+_AMOUNTS = (schema.UPLINK | schema.DOWNLINK | means.SECONDS) & ~schema.VITAL
 _VOLUME = re.compile("uplink|downlink|octets|bytes|volume(?:in|out|up|down)", re.IGNORECASE)
 _TIMES = means.OPENED | means.ANSWERED | means.SEIZED | means.EVENT_TIME | schema.RECORD_TIME
 
@@ -125,10 +126,32 @@ def with_volumes(structure: Structure) -> Structure:
 def is_understood(structure: Structure) -> bool:
     """Whether `usage` finds a time or an amount, and overlooks nothing that seems a volume."""
     fields = structure.fields
+    if overlooked(structure):
+        return False
     if _has_volumes(structure) or any(f.traits & _VOLUME_LISTS for f in fields):
         return True
     is_timed = any(f.traits & (_TIMES | means.SECONDS) for f in fields)
     return is_timed and not _hides_volumes(structure, set())
+
+
+def overlooked(structure: Structure) -> list[str]:
+    """The fields that go by the name of an amount, or list volumes, and yet are not totalled."""
+    names = []
+    for field in structure.fields:
+        model = _fields().get(squeezed(field.name))
+        item = field.type.item if isinstance(field.type, ListOf) else field.type
+        if field.traits & _VOLUME_LISTS and isinstance(item, Structure):
+            names += [inner.name for inner in item.fields if _has_lost_its_meaning(inner)]
+        elif _has_lost_its_meaning(field) or (model is None and _has_volumes(item)):
+            names += [] if field.traits & ~NEEDED else [field.name]
+    return names
+
+
+def _has_lost_its_meaning(field: Field) -> bool:
+    """As a volume or a duration does, if its type is no integer."""
+    model = _fields().get(squeezed(field.name))
+    is_amount = model is not None and bool(model.traits & _AMOUNTS)
+    return is_amount and not field.traits & _AMOUNTS
 
 
 def _hides_volumes(type: Type, seen: set[Type]) -> bool:

@@ -37,6 +37,7 @@ _VALUE = re.compile(r"""\s*(?:(-?[0-9]{1,30})|[{"'a-z]|TRUE\b|FALSE\b)""")
 _NO_TYPE = re.compile(r"\s*(?:CLASS|BEGIN|TYPE-IDENTIFIER)\b")
 _LIST_KIND = re.compile(r"\b(SEQUENCE|SET|CHOICE|ENUMERATED|INTEGER|BIT\s+STRING)\s*\Z")
 _NUMBER = re.compile(r"\(\s*(-?[0-9]{1,30})\s*\)")
+_TAG_IN_PARENTHESES = re.compile(rf"^({_NAME})\s*\(\s*([0-9]+)\s*\)\s*(?=[A-Z])")
 _MEMBER_START = r"(?<![\w-])(?=[a-z][\w-]*\s*\[[0-9])"
 
 
@@ -214,6 +215,7 @@ class _Mender:
         parts[-1] += brace + rest
         members = []
         for part in filter(None, map(str.strip, parts)):
+            part = _TAG_IN_PARENTHESES.sub(r"\1 [\2] ", part)
             is_member = "[" in part or "(" in part or "{" in part
             lowered = part[0].lower() + part[1:] if is_member else part
             if _parsed(frame.format(lowered)):

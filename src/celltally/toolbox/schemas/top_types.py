@@ -97,7 +97,7 @@ class _Finder:
             )
         if is_used:
             return 0
-        if self._list_in(top):
+        if self._lists_in(top):
             return 4
         if top.kind.endswith(" OF"):
             item = self._builder.item(top)
@@ -130,12 +130,12 @@ class _Finder:
             whole = self._builder.type(found)
             if not isinstance(whole, Structure):
                 return
-            if listed := self._list_in(found):
-                list_name, records = listed
-                _add_path(wrappers, tags + self._builder.tags(records))
-                self._add_items(list_name, records, depth)
+            if lists := self._lists_in(found):
+                for list_name, records in lists.items():
+                    _add_path(wrappers, tags + self._builder.tags(records))
+                    self._add_items(list_name, records, depth)
                 own = [
-                    f.retyped(f.type, 0, f.otherwise) for f in whole.fields if f.name != list_name
+                    f.retyped(f.type, 0, f.otherwise) for f in whole.fields if f.name not in lists
                 ]
                 self._keep(name, found, Layout(name, tags[-1:], [], Structure(whole.label, own)))
             else:
@@ -169,6 +169,9 @@ class _Finder:
                 name, outer = twin.name, [twin.tag, *outer]
         layout = Layout(name, outer, tags[1:], known.with_volumes(own), twin.number if twin else -1)
         layout.is_understood = known.is_understood(layout.structure)
+        for amount in known.overlooked(layout.structure):
+            cause = "it is no INTEGER, or not in the record or its one list of containers"
+            self._builder.note(found.home, amount, f"`usage` does not total {amount}: {cause}")
         self._keep(name, found, layout)
 
     def _adds_call_modules(self, found: Resolved, tags: list[int]) -> bool:
@@ -205,22 +208,21 @@ class _Finder:
         self.layouts[layout.name] = layout
         self._sources[layout.name] = id(found.node)
 
-    def _list_in(self, found: Resolved) -> tuple[str, Resolved] | None:
-        """The list of records, if this type is a file. Its names must say so."""
+    def _lists_in(self, found: Resolved) -> dict[str, Resolved]:
+        """The lists of records by name, if this type is a file. Its names must say so."""
         names = self._member_names(found)
         if not _FILE.search(" ".join([*found.names, *names])) or names & _OF_ONE_RECORD:
-            return None
+            return {}
         lists = [
-            (node["name"], member, self._builder.item(member).kind)
+            (spelt(node["name"]), member, self._builder.item(member))
             for node, member in self._builder.members(found)
             if member.kind.endswith(" OF")
-            and _RECORDS.search(" ".join([node["name"], *member.names]))
         ]
         for wanted in (("CHOICE",), ("SET", "SEQUENCE")):
-            for name, member, kind in lists:
-                if kind in wanted:
-                    return spelt(name), member
-        return None
+            for name, member, record in lists:
+                if record.kind in wanted and _RECORDS.search(" ".join([name, *member.names])):
+                    return {name: each for name, each, item in lists if item.node is record.node}
+        return {}
 
     def _member_names(self, found: Resolved) -> set[str]:
         if found.kind not in ("SET", "SEQUENCE"):

@@ -30,7 +30,7 @@ _REMARKS = {
     "counted": ("Read", "in the period", False),
     "no_table": (
         "Not totalled",
-        "not totalled, as no table names their amounts (see --schema)",
+        "not totalled, or only in part, as no table names their amounts (see --schema)",
         True,
     ),
     "no_time": ("Not totalled", "left out, for want of a time", True),

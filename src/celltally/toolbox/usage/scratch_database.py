@@ -113,9 +113,7 @@ class ScratchDatabase:
     def _drop_repeats(self, names: list[str], warn: Callable[[str], None]) -> None:
         self.run("repeats.sql")
         untold = 0
-        query = (
-            "SELECT file, original, count(DISTINCT digest) FROM repeats GROUP BY ALL ORDER BY ALL"
-        )
+        query = "SELECT file, original, count(DISTINCT (digest, copy)) FROM repeats GROUP BY ALL ORDER BY ALL"
         for index, (file, original, count) in enumerate(self.rows(query)):
             if index < _MAX_REPEAT_NOTICES:
                 records = counted(count, "duplicate record")

@@ -6,7 +6,8 @@ WITH originals AS (
     SELECT digest, charging_id, min(record) AS record, min(file) AS file
     FROM records GROUP BY ALL HAVING count(*) > 1
 )
-SELECT r.record, r.digest, r.file, o.file AS original
+SELECT r.record, r.digest, r.file, o.file AS original,
+    row_number() OVER (PARTITION BY r.digest, r.charging_id ORDER BY r.record) AS copy
 FROM records r
 JOIN originals o ON r.digest = o.digest AND r.charging_id IS NOT DISTINCT FROM o.charging_id
 WHERE r.record > o.record;
