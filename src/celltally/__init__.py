@@ -7,7 +7,7 @@ from celltally.errors import CelltallyError, DataError, StorageError, UsageError
 if TYPE_CHECKING:
     from celltally.toolbox.api import read, read_table, write
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CelltallyError",
     "DataError",

@@ -93,6 +93,11 @@ def has_store(data: Path) -> bool:
     return os.path.exists(data / STORE)
 
 
+def is_shared(data: Path) -> bool:
+    """Whether its ledger is in PostgreSQL."""
+    return os.path.exists(data / _COLLECTOR_ID)
+
+
 def served_with(data: Path) -> Choices:
     """So that `flush --data DIR` names and routes files as the collector does."""
     path = data / _SERVED_WITH
@@ -132,7 +137,7 @@ def _database(settings: Settings, guard: Guard) -> Database:
             settings.data.mkdir(0o750, parents=True, exist_ok=True)
             name_collector(settings.data, secrets.token_hex(4))
         return Postgres(settings.store, path.read_text().strip(), LEDGER, guard)
-    if (settings.data / _COLLECTOR_ID).exists() and not has_store(settings.data):
+    if is_shared(settings.data) and not has_store(settings.data):
         raise UsageError(
             str(settings.data), "this folder's ledger is in PostgreSQL", "give --store"
         )

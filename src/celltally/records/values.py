@@ -117,7 +117,10 @@ def transcribe(
     kept: list[Kept] = []
     out.write(table.json_head)
     structure = abridging.of(table) if brief else table.structure
+    begin = len(out)
     structure.transcribe_members(record, start, end, out, kept, None)
+    if kept and len(out) == begin:  # It names nothing, so it may not be this table's at all.
+        return False
     if tag != table.tag or table is gprs.EGSN_RELEASE_6:
         out.write(json_text.key("_tag"))
         json_text.value(out, f"[{ber.tag_name(tag)}]")

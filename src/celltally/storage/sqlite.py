@@ -43,6 +43,7 @@ class Sqlite:
                 path.touch(0o640)
             if not os.access(path, os.R_OK | os.W_OK):
                 raise PermissionError(0, "it cannot be written")
+            self._path, self._inode = path.absolute(), path.stat().st_ino
             self._connection = sqlite3.connect(
                 path,
                 timeout=_LOCK_WAIT,
@@ -92,7 +93,16 @@ class Sqlite:
     @contextmanager
     def transaction(self, while_syncing: WhileSyncing = None) -> Iterator[None]:
         with self._lock, self._turn(), self._between("BEGIN IMMEDIATE", while_syncing):
+            self._check_is_there()
             yield
+
+    def _check_is_there(self) -> None:
+        """SQLite would go on committing to a file that nobody can open again."""
+        with suppress(OSError):
+            if self._path.stat().st_ino == self._inode:
+                return
+        cause = "the store has been removed or replaced while in use"
+        raise StorageError(self.place, cause, "put it back, or restart")
 
     def _turn(self) -> AbstractContextManager[object]:
         """Keep other writers out until our commit's checkpoint is over, which SQLite does not.

@@ -9,13 +9,18 @@ from contextlib import closing
 import psycopg
 import pytest
 
+from celltally.collector import data_folder
+from celltally.collector.core import Parcel
 from celltally.collector.intake.ga import packets_of
 from celltally.collector.intake.packets import held
 from celltally.collector.ledger import quarantine
+from celltally.collector.operations import backup
 from celltally.collector.operations.audit import audit
+from celltally.collector.operations.period import holdings
 from celltally.collector.outputs import receipts
 from celltally.collector.outputs.recovery import Recoverer
 from celltally.errors import StorageError, UsageError
+from celltally.toolbox.periods import Period
 from celltally.wire.cdr_file import Closure
 from celltally.wire.gtp_prime import Command
 from support import ga
@@ -274,3 +279,45 @@ def test_nothing_leaves_a_shared_ledger_until_every_collector_has_caught_up(
         assert [file.sequence for file in files_in(first.out)] == [3]
     for ledger in (first, second):
         ledger.database.close()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("dump_knows_its_copy", [True, False])
+def test_a_standby_that_first_published_after_the_dump_is_waited_for(
+    cluster, tmp_path, dump_knows_its_copy
+):
+    url = cluster.new_database()
+    first, standby = (Offline(tmp_path / name, f"store={url}") for name in ("first", "standby"))
+    first.rf(usage(STOP, 0, 1))
+    if not dump_knows_its_copy:  # As one of the first release does not.
+        with first.database.transaction():
+            first.database.run("DELETE FROM meta WHERE name = 'copy'")
+    go_back = back_up(first)
+    assert len(standby.records()) == 1
+    assert audit(first.ledger, first.now)["faults"] == []
+    assert "missing-receipt" not in str(audit(first.ledger, first.now))
+    standby.database.close()
+    go_back()
+    with pytest.raises(StorageError, match="went back in time"):
+        first.records()
+    assert holdings(first.ledger, Period()).absent
+    standby.restart()
+    assert first.records() == []
+
+
+def test_a_store_that_is_removed_while_in_use_acknowledges_nothing(tmp_path):
+    ledger = Offline(tmp_path)
+    for path in ledger.settings.data.glob("ledger.sqlite*"):
+        path.unlink()
+    parcel = ledger.collector.read(Parcel("rf", "192.0.2.9", [usage(STOP, 0, 1)]), ledger.now)
+    assert "removed" in str(ledger.collector.store([parcel], ledger.now))
+    assert [outcome.code for outcome in parcel.outcomes] == [4002]
+
+
+def test_a_backup_from_before_the_move_to_postgresql_is_refused(tmp_path):
+    ledger = Offline(tmp_path / "data")
+    backup.back_up(ledger.database, tmp_path / "backup")
+    lose_store(ledger, start=False)
+    data_folder.name_collector(ledger.settings.data, "moved")
+    with pytest.raises(UsageError, match="moved to PostgreSQL"):
+        backup.restore(tmp_path / "backup", ledger.settings, ledger.now)

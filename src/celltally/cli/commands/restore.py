@@ -35,6 +35,7 @@ def restore(choices: Choices, file: Path | None, without: str) -> None:
         with data_folder.opened(settings) as ledger:
             if without and without not in departures.awaited(ledger.database):
                 raise UsageError("--without", f"nothing waits for {without}", "see `audit`")
+            (settings.data / "staging").mkdir(0o750, exist_ok=True)  # A copied folder lacks it.
             report = Recoverer(ledger).catch_up(now, without=without)
         print("The ledger has caught up." if report else "The ledger is not behind this folder.")
     if report and report.not_pushed:

@@ -72,7 +72,7 @@ class Departure(Struct, omit_defaults=True):
     series: str = ""
     number: int = 0
     after: tuple[str, int] = ("", 0)  # The same collector's departure before this one.
-    collectors: list[str] = []  # All that records have left from.
+    collectors: list[str] = []  # All that have ever started.
 
 
 def add(database: Database, departure: Departure, packed_records: bytes = b"") -> None:
@@ -89,7 +89,7 @@ def add(database: Database, departure: Departure, packed_records: bytes = b"") -
     departure.series = meta.get(database, f"series {owner}") or begin_series(database)
     departure.number = rows[-1][1] + 1 if rows else 1
     departure.after = next((row[:2] for row in reversed(rows) if row[2] == owner), ("", 0))
-    departure.collectors = sorted({owner, *(row[2] for row in rows)})
+    departure.collectors = sorted({owner, *(row[2] for row in rows), *_started(database)})
     if departure.offered:
         meta.put(database, f"offered {owner}", str(departure.offered[-1][0]))
     note(database, departure.series, departure.number)
@@ -121,6 +121,16 @@ def collectors(database: Database) -> set[str]:
     """All that records have left from."""
     sql = "SELECT owner FROM series UNION SELECT owner FROM files"
     return {owner for (owner,) in database.run(sql)}
+
+
+def may_have_published(database: Database) -> set[str]:
+    """The collectors to wait for if the store has gone back. A standby may have taken over since."""
+    return collectors(database) | _started(database)
+
+
+def _started(database: Database) -> set[str]:
+    sql = "SELECT name FROM meta WHERE substr(name, 1, 7) = 'series '"
+    return {name.removeprefix("series ") for (name,) in database.run(sql)}
 
 
 def unwritten(database: Database) -> list[tuple[int, bytes]]:

@@ -28,7 +28,7 @@ class ReceiptsAudit:
 
     def __init__(self, ledger: Ledger, fs: FileSystem, findings: Findings) -> None:
         self.sent: dict[str, Amount] = defaultdict(Amount)  # In no file, by record type.
-        self.is_complete = len(departures.collectors(ledger.database)) <= 1
+        self.is_complete = departures.collectors(ledger.database) <= {meta.owner(ledger.database)}
         self._settings = ledger.settings
         self._receipts = Receipts(ledger.database, ledger.settings, fs)
         self._findings = findings

@@ -44,6 +44,9 @@ def restore(source: Path, settings: Settings, now: int) -> Recovery | None:
         if any(settings.data.glob(f"{data_folder.STORE}*")):
             remedy = f"move {data_folder.STORE}* out of the way first"
             raise UsageError(str(settings.data), "it already has a store", remedy)
+        if data_folder.is_shared(settings.data):
+            cause = "its ledger has moved to PostgreSQL, and others may have billed from that"
+            raise UsageError(str(settings.data), cause, "restore the database with pg_restore")
         draft = settings.data / "restoring.sqlite"
         for leftover in settings.data.glob(f"{draft.name}*"):
             leftover.unlink()

@@ -5,9 +5,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from celltally.collector.ledger import books, files, quarantine, recoveries, waiting_records
+from celltally.collector.ledger import (
+    books,
+    departures,
+    files,
+    quarantine,
+    recoveries,
+    waiting_records,
+)
 from celltally.collector.ledger.ledger import Ledger
 from celltally.collector.outputs.folders import Folders
+from celltally.collector.outputs.recovery import Recoverer
 from celltally.records.record_type import Amount
 from celltally.text import counted, rfc3339
 from celltally.toolbox.periods import NEVER, Period
@@ -53,7 +61,11 @@ def holdings(ledger: Ledger, period: Period) -> Holdings:
     for why, names in absent.items():
         text = f"left out, {why} ({' to '.join(dict.fromkeys([names[0], names[-1]]))})"
         notes.append(Note("Missing", text, items=len(names), unit="file"))
-    return Holdings(paths, notes, sum(map(len, absent.values())))
+    is_behind = any(Recoverer(ledger).lag()) or bool(departures.awaited(ledger.database))
+    if is_behind:
+        text = "the store has gone back in time, and lacks files; run `celltally restore` first"
+        notes.append(Note("Missing", text))
+    return Holdings(paths, notes, sum(map(len, absent.values())) + is_behind)
 
 
 def _path(data: Path, file: files.File) -> Path | None:

@@ -30,6 +30,7 @@ from celltally.wire.cdr_file import FileHeader
 log = logging.getLogger(__name__)
 
 _TIDY_EVERY = 10  # Seconds.
+_HAS_SHARED = "has-shared"  # An empty file: this folder has served a database that knew its copy.
 
 
 class Lag(NamedTuple):
@@ -56,7 +57,18 @@ class Recoverer:
         report = self.catch_up(now, restored=restored)
         with self._database.transaction():
             departures.begin_series(self._database)
+        if self._database.collector_id:
+            self._note_shared()
         return report
+
+    def _note_shared(self) -> None:
+        path = self._ledger.settings.data / _HAS_SHARED
+        try:
+            if not self._fs.exists(path):
+                self._fs.write(path, b"")
+        except OSError as error:
+            cause = f"cannot be written: {error.strerror}"
+            raise StorageError(str(path), cause, "check the disk") from None
 
     def keep_up(self, now: int) -> bool:
         """What a running collector does before records leave. Returns whether it had to catch up."""
@@ -243,11 +255,11 @@ class Recoverer:
 
     def _is_another_copy(self) -> bool:
         """A collector that published nothing since the dump can tell only by this."""
-        database = self._database
-        return bool(database.collector_id) and meta.get(database, "copy") not in (
-            None,
-            self._copy(),
-        )
+        if not self._database.collector_id:
+            return False
+        if (copy := meta.get(self._database, "copy")) is None:  # It is empty, or of an old format.
+            return self._fs.exists(self._ledger.settings.data / _HAS_SHARED)
+        return copy != self._copy()
 
     def _copy(self) -> str:
         """What a standby has in common with its primary, and a restored dump has not."""
@@ -264,7 +276,7 @@ class Recoverer:
         seen = set((meta.get(database, "caught_up") or "").split()) if is_same else set()
         seen |= {database.collector_id, without}
         if went_back:
-            awaited |= others | departures.collectors(database)
+            awaited |= others | departures.may_have_published(database)
         meta.put(database, "awaited", " ".join(sorted(awaited - seen)))
         meta.put(database, "caught_up", " ".join(sorted(seen)))
         meta.put(database, "copy", self._copy())
