@@ -190,3 +190,10 @@ def test_each_avp_has_the_name_that_python_diameter_gives_its_code():
     for avp in (a for a in vars(avps).values() if isinstance(a, diameter.Avp)):
         known = (AVP_VENDOR_DICTIONARY[avp.vendor] if avp.vendor else AVP_DICTIONARY).get(avp.code)
         assert known and plain(known["name"]) == plain(avp.name), (avp.name, known)
+
+
+def test_a_move_after_a_close_for_silence_is_still_a_move(ledger):
+    ledger.rf(sgw(START, 0, LTE))
+    ledger.wait(ledger.settings.records.silence_limit)
+    ledger.rf(sgw(INTERIM, 1, UMTS, tgpp(2037, 8), traffic(1, 1)), sgw(STOP, 2, traffic(2, 2)))
+    assert by_rat(ledger) == [(6, []), (6, [(1, 1)]), (1, [(2, 2)])]

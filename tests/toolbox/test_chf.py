@@ -276,3 +276,21 @@ def test_the_habits_of_other_charging_functions(run):
 def test_the_case_of_a_vendors_file():
     found = invoke("usage", CORPUS.parent / "cases" / "chf-record.cdr", "--by", "imsi")
     assert table(found, "imsi records uplink downlink") == [("001010000000001", 1, 100, 200)]
+
+
+def test_a_total_says_when_the_view_that_is_not_counted_has_more(run):
+    found = run("usage", session(flows(flow(1, 200, 0)) | CLOSE, rated(used(120, 0))))
+    assert table(found, "uplink") == [(120,)] and "has 80 octets more" in found.errors
+    found = run("usage", session(flows(flow(1, 200, 0)) | CLOSE, rated(used(0, 0))))
+    assert table(found, "uplink") == [(200,)] and "reported later" in found.errors
+    assert not run("usage", session(flows(flow(1, 5, 0)) | rated(used(5, 0)))).errors
+
+
+def test_containers_with_no_time_follow_their_requests(run):
+    records = session(rated(used(1, 0)), rated(used(20, 0)), rated(used(300, 0)))
+    assert table(run("usage", records, "--since", at(60)), "uplink") == [(320,)]
+
+
+def test_a_container_that_closed_before_its_record_opened_keeps_its_time(run):
+    records = session(CLOSE, rated(used(1, 0, triggerTimestamp=at(30))))
+    assert table(run("usage", records, "--until", at(31)), "uplink") == [(1,)]

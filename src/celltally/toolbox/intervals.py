@@ -126,6 +126,12 @@ def of_services(containers: list[Values], fields: FieldMap, record: Interval) ->
             # Two containers of one report share its interval.
             is_later = reported is None or last_report is None or reported > last_report
             started = last_report if is_later else last_start
+            if (
+                reported is not None
+                and started is not None
+                and _is_between(reported, earliest, started)
+            ):
+                started = reported  # It was closed before its record opened.
         if reported is not None and _is_between(reported, opened, closed):
             previous[service] = started, reported
         intervals.append((started, unix_time(fields.usage_end.get(container)) or reported))

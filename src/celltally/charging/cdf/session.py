@@ -147,7 +147,11 @@ class Session:
             return drafts
         when = charge.time or now
         if not self.is_open():
+            # After a close for silence, too, a request reports what was used before its move.
+            goes_on = not self.stopped and charge.kind != START
+            before = mobility.of(self._type()).whereabouts(self.contents) if goes_on else {}
             self.contents.update(charge.fields)
+            self.contents.update(before)
             if self.stopped or not self.sequence:
                 self.until = when
             self._open(now)

@@ -18,12 +18,12 @@ from typing import Any, Final
 import msgspec
 
 from celltally.charging.cdf.charge import START
+from celltally.charging.nchf.members import in_any_case, member, objects
 
 PREFIX: Final = b"nchf:"  # Keeps these apart from Diameter's Session-Ids.
 
 _OWN_REFERENCE: Final = re.compile(rb"([0-9a-f]{24})-[0-9a-f]{8}")
 _NAMES_OF_CONSUMER: Final = ["nFName", "nFIPv4Address", "nFIPv6Address", "nFFqdn"]
-_NOTHING: Final[dict[str, Any]] = {}
 _canonical: Final = msgspec.json.Encoder(order="sorted").encode
 
 
@@ -64,15 +64,15 @@ def digest(body: dict[str, Any], kind: int, number: int, reference: bytes) -> by
     """
     containers: list[Any] = []
     usage: list[Any] = []
-    for group in _objects(_in_any_case(body, "multipleUnitUsage")):
-        used = _in_any_case(group, "usedUnitContainer")
+    for group in objects(in_any_case(body, "multipleUnitUsage")):
+        used = in_any_case(group, "usedUnitContainer")
         if used:
-            containers += _objects(used)
-            usage.append([_in_any_case(group, "ratingGroup"), _in_any_case(group, "uPFID"), used])
-    flows = _in_any_case(_member(body, "roamingQBCInformation"), "multipleQFIcontainer") or None
-    block = _member(body, "pDUSessionChargingInformation")
-    report = _in_any_case(block, "rANSecondaryRATUsageReport")
-    is_plain = number == 0 and kind != START and not _are_marked(containers + _objects(flows))
+            containers += objects(used)
+            usage.append([in_any_case(group, "ratingGroup"), in_any_case(group, "uPFID"), used])
+    flows = in_any_case(member(body, "roamingQBCInformation"), "multipleQFIcontainer") or None
+    block = member(body, "pDUSessionChargingInformation")
+    report = in_any_case(block, "rANSecondaryRATUsageReport")
+    is_plain = number == 0 and kind != START and not _are_marked(containers + objects(flows))
     time = body.get("invocationTimeStamp") if is_plain else None
     subscriber = body.get("subscriberIdentifier")
     return _digest([reference, kind, number, subscriber, usage, flows, report, time])
@@ -80,26 +80,26 @@ def digest(body: dict[str, Any], kind: int, number: int, reference: bytes) -> by
 
 def _identity(body: dict[str, Any]) -> list[Any] | None:
     """What names a PDU session. None if the request has too little of that."""
-    block = _member(body, "pDUSessionChargingInformation")
+    block = member(body, "pDUSessionChargingInformation")
     charging_id = block.get("chargingId")
     if charging_id is None:
         charging_id = body.get("chargingId")
     if charging_id is None:
         charging_id = block.get("sMFchargingId") or block.get("sMFChargingId")
-    pdu_session_id = _member(block, "pduSessionInformation").get("pduSessionID")
+    pdu_session_id = member(block, "pduSessionInformation").get("pduSessionID")
     if charging_id is None and (pdu_session_id is None or not body.get("subscriberIdentifier")):
         return None
     return [*_parties(body), charging_id, pdu_session_id, _start_time(body)]
 
 
 def _parties(body: dict[str, Any]) -> list[Any]:
-    consumer = _member(body, "nfConsumerIdentification")
+    consumer = member(body, "nfConsumerIdentification")
     return [*[consumer.get(name) for name in _NAMES_OF_CONSUMER], body.get("subscriberIdentifier")]
 
 
 def _start_time(body: dict[str, Any]) -> Any:
-    block = _member(body, "pDUSessionChargingInformation")
-    return _member(block, "pduSessionInformation").get("startTime")
+    block = member(body, "pDUSessionChargingInformation")
+    return member(block, "pduSessionInformation").get("startTime")
 
 
 def _are_marked(containers: list[Any]) -> bool:
@@ -114,26 +114,6 @@ def _less_flag(body: dict[str, Any]) -> dict[str, Any]:
     rest = dict(body)
     rest.pop("retransmissionIndicator", None)
     return rest
-
-
-def _member(parent: dict[str, Any], name: str) -> dict[str, Any]:
-    value = _in_any_case(parent, name)
-    return value if isinstance(value, dict) else _NOTHING
-
-
-def _in_any_case(parent: dict[str, Any], name: str) -> Any:
-    """A member, found as the record's binding finds it: all that is billed must be in the key."""
-    value = parent.get(name)
-    if value is None:
-        for other, its_value in parent.items():
-            if len(other) == len(name) and its_value is not None and other.lower() == name.lower():
-                return its_value
-    return value
-
-
-def _objects(value: object) -> list[Any]:
-    items: list[Any] = value if isinstance(value, list) else [value]
-    return [item for item in items if isinstance(item, dict)]
 
 
 def _digest(values: list[Any]) -> bytes:

@@ -11,6 +11,7 @@ import msgspec
 from celltally.charging.cdf import causes, chf
 from celltally.charging.cdf.charge import EVENT, INTERIM, MAX_PIECE_SIZE, START, STOP, Charge
 from celltally.charging.cdf.draft import MAX_DRAFT_SIZE, size_of
+from celltally.charging.nchf.members import in_any_case, member, objects
 from celltally.errors import Malformed, Refusal
 from celltally.records import json_values, means
 from celltally.records.json_binding import BadUsage, RecordBinding
@@ -123,8 +124,8 @@ class Request(Charge):
         consumer = self.body.get("nfConsumerIdentification")
         if not isinstance(consumer, dict):
             return self._lacks("/nfConsumerIdentification", consumer, "it should be an object")
-        for member in _NAMES_OF_CONSUMER:
-            name = consumer.get(member)
+        for key in _NAMES_OF_CONSUMER:
+            name = consumer.get(key)
             if name and isinstance(name, str) and name.isprintable():
                 self.origin = name[:_MAX_ORIGIN_SIZE]
                 break
@@ -180,12 +181,14 @@ class Request(Charge):
         ends = self.kind == STOP or self.kind == EVENT
         reading = Reading(self.time or self.received, self.kind == START, ends)
         contents = _BINDING.contents(self.body, reading)
+        self.cause = _cause(reading.triggers, self.kind)
+        if self.kind == INTERIM and self.cause is None and self.time and _dates_some(self.body):
+            contents = _BINDING.contents(self.body, reading)
         contents[_RECORD.recording_node] = own_id
         if self.reference and self.kind != EVENT:
             contents[_REFERENCE] = self.reference
         if _CHARGING_ID in contents and self.body.get("pDUSessionChargingInformation"):
             contents.setdefault(_SESSION_CHARGING_ID, contents.pop(_CHARGING_ID))
-        self.cause = _cause(reading.triggers, self.kind)
         self._sort_fields(contents, reading)
         self.warnings += reading.warnings
         if self.kind == EVENT and self.size <= MAX_DRAFT_SIZE:  # Or else a session splits it.
@@ -231,6 +234,19 @@ class Request(Charge):
         contents[_RECORD.closing_cause] = self.cause or causes.NORMAL_RELEASE
         self.warnings += chf.wants(contents)
         self.events = [(_RECORD, contents)]
+
+
+def _dates_some(update: dict[str, Any]) -> bool:
+    """Give timeless containers their update's time, or the next could not tell when it began."""
+    has_dated = False
+    for usage in objects(in_any_case(update, "multipleUnitUsage")):
+        for container in objects(in_any_case(usage, "usedUnitContainer")):
+            if container and in_any_case(container, "triggerTimestamp") is None:
+                details = member(container, "pDUContainerInformation")
+                if in_any_case(details, "timeofFirstUsage") is None:
+                    container["triggerTimestamp"] = update["invocationTimeStamp"]
+                    has_dated = True
+    return has_dated
 
 
 def _cause(triggers: list[int], kind: int) -> bytes | None:

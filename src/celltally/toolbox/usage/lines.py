@@ -36,7 +36,11 @@ _REMARKS = {
     "no_time": ("Not totalled", "left out, for want of a time", True),
     "no_customer": ("No customer", "matched no customer", True),
     "undirected": ("Direction", "had totals with no direction, which count as downlink", False),
-    "by_flow": ("QoS flows", "counted by QoS flow, and not by rating group", False),
+    "by_flow": (
+        "QoS flows",
+        "counted by QoS flow; rating groups that are reported later would repeat these octets",
+        True,
+    ),
     "runs_on": ("Boundary", "counted here, though it ran on past the period's end", True),
     "began_before": ("Boundary", "ran into the period, but counts in the one before", True),
 }
@@ -63,6 +67,7 @@ def load(
         **scope.period._asdict(),
         "never": NEVER,
         "period_s": _PERIOD_S,
+        "by_flow": by_flow,
         "has_period": scope.period.is_bounded,
         "has_subscribers": bool(scope.subscribers),
         "has_customers": bool(scope.customers),
@@ -149,5 +154,11 @@ def _notes(database: ScratchDatabase, reader: Reader, scope: Scope) -> Iterator[
     if excesses:
         bearers = counted(excesses, "bearer")
         yield Note("Excess", f"secondary volume is above the total for {bearers}; see `correlate`")
+    [(sessions, octets)] = database.rows("SELECT count(*), sum(octets) FROM short_sessions")
+    if sessions:
+        text = f"QoS flows and rating groups differ in {counted(sessions, 'session')}"
+        yield Note(
+            "QoS flows", f"{text}: the view that is not counted has {counted(octets, 'octet')} more"
+        )
     if scope.customers and not scope.customer:  # They name other customers.
         yield from scope.customers.notes

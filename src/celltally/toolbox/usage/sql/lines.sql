@@ -7,12 +7,20 @@ CREATE MACRO by_service() AS $by_service;
 -- need not have both. So the choice is made for the whole session.
 CREATE TABLE other_views AS
 WITH measured AS (
-    SELECT bearer, record, is_flow FROM containers JOIN owners USING (record)
+    SELECT bearer, record, is_flow, coalesce(uplink, 0) + coalesce(downlink, 0) AS octets
+    FROM containers JOIN owners USING (record)
     WHERE role = 'smf' AND coalesce(uplink, downlink) IS NOT NULL
 )
 SELECT DISTINCT record, is_flow
-FROM measured SEMI JOIN (FROM measured WHERE is_flow = $by_flow) USING (bearer)
+FROM measured SEMI JOIN (FROM measured WHERE is_flow = $by_flow AND octets > 0) USING (bearer)
 WHERE is_flow <> $by_flow;
+
+-- The sessions whose other view has more octets than the one that counts.
+CREATE TABLE short_views AS
+SELECT bearer, sum(if(is_flow = $by_flow, -1, 1) * (coalesce(uplink, 0) + coalesce(downlink, 0))) AS octets
+FROM containers JOIN owners USING (record)
+WHERE bearer IN (SELECT bearer FROM other_views JOIN owners USING (record))
+GROUP BY bearer HAVING octets > 0;
 
 DELETE FROM containers c USING other_views o
 WHERE c.record = o.record AND c.is_flow = o.is_flow AND coalesce(seconds, units) IS NULL;

@@ -29,7 +29,8 @@ WITH marked AS (
         if(is_in_period AND $has_customers AND customer IS NULL AND is_known, 'no_customer', NULL),
         if($has_period AND started IS NULL, if(is_known, 'no_time', 'no_table'), NULL),
         if(is_in_period AND is_undirected, 'undirected', NULL),
-        if(is_in_period AND is_flow AND coalesce(uplink, downlink) IS NOT NULL, 'by_flow', NULL),
+        if(is_in_period AND is_flow AND NOT $by_flow AND coalesce(uplink, downlink) IS NOT NULL,
+            'by_flow', NULL),
         if(is_in_period AND ended > $until, 'runs_on', NULL),
         if(started < $since AND ended > $since, 'began_before', NULL)
     ]) AS topic
@@ -47,3 +48,5 @@ HAVING bool_or(is_in_period) AND (
     sum(secondary_uplink) > coalesce(sum(uplink), 0)
     OR sum(secondary_downlink) > coalesce(sum(downlink), 0)
 );
+
+CREATE VIEW short_sessions AS FROM short_views SEMI JOIN (FROM lines WHERE is_in_period) USING (bearer);
