@@ -259,6 +259,17 @@ def test_usage_by_customer_is_the_command_lines_on_the_page_and_in_downloads(tab
     )
 
 
+def test_one_customers_statement_names_no_other_and_says_so(tab):
+    tab.open("usage?month=2026-01").card("By Customer").get_by_role(
+        "link", name="Acme"
+    ).first.click()
+    assert {row["Customer"] for row in tab.rows("By Customer, Subscriber")} == {"Acme"}
+    statement = str(cells(tab.download("Download statement")))
+    assert "Filter: only this customer: Acme." in statement and CUSTOMER not in statement
+    tab.open("usage?since=2026-02-01&until=2026-01-01")
+    expect(tab.main).to_contain_text("it ends before it begins")
+
+
 def test_usage_has_every_row_with_exact_figures_and_names_a_bad_field(tab):
     tab.open("usage?by=imsi,day&month=&type=pGWRecord&page=13")
     expect(tab.main).to_contain_text(f"601 to {SIMS + 3} of {SIMS + 3}")
@@ -281,6 +292,9 @@ def test_quarantine_is_explained_paged_and_filtered_and_held_packets_open(tab, b
     assert ids + [int(row["Id"]) for row in tab.rows(card)] == list(range(62, 0, -1))
     tab.click("malformed")
     expect(tab.main.locator("tbody tr")).to_have_count(1)
+    [found] = tab.rows(card)  # While a search is on, the commands are for what it has found.
+    expect(tab.main).to_contain_text(f"celltally quarantine drop {found['Id']} --data {busy.data}")
+    tab.open("quarantine?kind=malformed")
     expect(tab.main).to_contain_text(f"celltally quarantine replay --kind malformed --data {busy.data}")  # fmt: skip
     tab.page.get_by_role("cell", name="is missing").click()
     expect(tab.page.get_by_role("dialog")).to_contain_text(f"Origin-Host{HOST}")

@@ -6,6 +6,7 @@ import openpyxl
 import pyarrow.parquet as pq
 import pytest
 
+from celltally.collector.intake.folder import file_numbers
 from celltally.errors import UsageError
 from celltally.toolbox.export import workbook
 from support import months
@@ -222,3 +223,23 @@ def test_a_table_goes_on_in_another_sheet(tmp_path, monkeypatch):
 def test_a_wrong_call_is_refused(tmp_path, options, words):
     with pytest.raises(UsageError, match=words):
         invoke("usage", tmp_path, *options)
+
+
+def test_a_file_with_a_changed_octet_is_not_billed_in_silence(tmp_path):
+    collector = Offline(tmp_path)
+    collector.rf(rf.pgw(rf.STOP, 0, rf.traffic(0x123456, 0, at=rf.T0), at=rf.T0))
+    collector.records()
+    archived, published = (next((tmp_path / top).glob("*_-_*")) for top in ("archive", "out"))
+    archived.write_bytes(archived.read_bytes().replace(b"\x12\x34\x56", b"\x52\x34\x56"))
+    assert invoke("usage", "--data", tmp_path).cells("uplink") == [(0x123456,)]
+    published.unlink()
+    assert "not as it was published" in invoke("usage", "--data", tmp_path, status=1).errors
+
+
+def test_a_file_that_a_node_never_delivered_is_told(tmp_path):
+    collector = Offline(tmp_path)
+    with collector.database.transaction():
+        for number in (1, 4):
+            file_numbers.note(collector.database, "sgw", "192.0.2.1", number, rf.T0)
+    told = invoke("usage", "--data", tmp_path, "--month", "2026-01").errors
+    assert "never delivered by 192.0.2.1" in told and "2 files" in told

@@ -53,11 +53,11 @@ def _held(ledger: Ledger, _: Query) -> object:
 
 
 def _records(ledger: Ledger, query: Query) -> object:
-    entry, content = file_views.named(ledger, query)
-    if content is None:
+    entry, copy = file_views.named(ledger, query)
+    if copy is None:
         raise file_views.no_such_file()
     first = max(number(query, "position"), 1)
-    found = islice(archive.records(entry.file.name, content), first - 1, first - 1 + _ROWS)
+    found = islice(archive.records(entry.file.name, copy.content), first - 1, first - 1 + _ROWS)
     return [file_views.record_row(each) for each, _ in found]
 
 

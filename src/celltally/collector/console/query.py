@@ -30,7 +30,10 @@ def given(query: Query, name: str) -> str | None:
 def period_and_zone(query: Query) -> tuple[Period, tzinfo]:
     zone = zone_named(given(query, "zone"))
     month, since, until = (given(query, name) for name in ("month", "since", "until"))
-    return Period.of(month, since, until, zone), zone
+    period = Period.of(month, since, until, zone)
+    if period.since >= period.until:
+        raise UsageError("the period", "it ends before it begins", "check its two ends")
+    return period, zone
 
 
 def page_of(query: Query, items: Iterable[T], total: int | None = None) -> tuple[list[T], Row]:

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
+from celltally.collector.intake.folder import file_numbers
 from celltally.collector.ledger import (
     books,
     departures,
@@ -14,7 +14,7 @@ from celltally.collector.ledger import (
     waiting_records,
 )
 from celltally.collector.ledger.ledger import Ledger
-from celltally.collector.outputs.folders import Folders
+from celltally.collector.outputs import archive
 from celltally.collector.outputs.recovery import Recoverer
 from celltally.records.record_type import Amount
 from celltally.text import counted, rfc3339
@@ -28,7 +28,11 @@ _UNFILED = {
     books.OPEN: ("Open", "left out, still open (`flush --open` files it)", "session"),
     books.WAITING: ("Waiting", "left out, waiting for a file (`flush` files it)", "record"),
     books.HELD: ("Held", "left out, held on Ga until its sender releases it", "packet"),
-    books.QUARANTINED: ("Quarantined", "left out, quarantined (see `quarantine list`)", "item"),
+    books.QUARANTINED: (
+        "Quarantined",
+        "left out, quarantined (see `quarantine list`; unreadable octets are not counted)",
+        "item",
+    ),
 }
 
 
@@ -37,7 +41,7 @@ class Holdings(NamedTuple):
 
     paths: list[str]
     notes: list[Note]
-    absent: int  # Files that may hold the period's usage, and cannot be read.
+    absent: int  # Files that may hold the period's usage, and cannot be read or trusted.
 
 
 def holdings(ledger: Ledger, period: Period) -> Holdings:
@@ -48,16 +52,21 @@ def holdings(ledger: Ledger, period: Period) -> Holdings:
     wider = Period(period.since - _MARGIN_S, period.until + _MARGIN_S)
     paths: list[str] = []
     absent: dict[str, list[str]] = defaultdict(list)
+    changed: list[Note] = []
     for entry in listed:
-        path = _path(ledger.settings.data, entry.file)
-        if path is not None:
-            if not period.is_bounded or _may_hold(entry.span or span_of(path.read_bytes()), wider):
-                paths.append(str(path))
-        elif _may_hold(entry.span or (NEVER, entry.file.time + _MARGIN_S), period):
-            why = "removed by retention" if entry.removed else "not in this folder's archive"
-            absent[why].append(entry.file.name)
+        if not _may_hold(entry.span, wider):
+            continue
+        if (copy := archive.best_copy(ledger.settings.data, entry.file)) is None:
+            if _may_hold(entry.span or (NEVER, entry.file.time + _MARGIN_S), period):
+                why = "removed by retention" if entry.removed else "not in this folder's archive"
+                absent[why].append(entry.file.name)
+        elif entry.span or not period.is_bounded or _may_hold(span_of(copy.content), wider):
+            paths.append(str(copy.path))
+            if not copy.is_intact:
+                text = f"{entry.file.name} is not as it was published, so its amounts may be wrong"
+                changed.append(Note("Damage", text))
     chosen = f"{len(paths):,} of the collector's {counted(len(listed), 'file')} can hold the period"
-    notes = [Note("Read", f"{ledger.settings.data}: {chosen}", False), *unfiled]
+    notes = [Note("Read", f"{ledger.settings.data}: {chosen}", False), *changed, *unfiled]
     for why, names in absent.items():
         text = f"left out, {why} ({' to '.join(dict.fromkeys([names[0], names[-1]]))})"
         notes.append(Note("Missing", text, items=len(names), unit="file"))
@@ -65,13 +74,7 @@ def holdings(ledger: Ledger, period: Period) -> Holdings:
     if is_behind:
         text = "the store has gone back in time, and lacks files; run `celltally restore` first"
         notes.append(Note("Missing", text))
-    return Holdings(paths, notes, sum(map(len, absent.values())) + is_behind)
-
-
-def _path(data: Path, file: files.File) -> Path | None:
-    """The archive's copy, or else the file itself, which may still be on its way there."""
-    places = [top / file.stream / file.name for top in reversed(Folders.of(data))]
-    return next(filter(Path.is_file, [*places, data / file.staged_copy, data / file.staged]), None)
+    return Holdings(paths, notes, sum(map(len, absent.values())) + len(changed) + is_behind)
 
 
 def _may_hold(span: tuple[int, int] | None, period: Period) -> bool:
@@ -85,6 +88,10 @@ def _other_gaps(ledger: Ledger, period: Period) -> Iterator[Note]:
         if recovery.time >= period.since:
             when = rfc3339(recovery.time)
             yield Note("Missing", f"the ledger was recovered at {when}: {recovery.losses()}")
+    for folder, node, gaps in file_numbers.missing(ledger.database, 0, 0):
+        if count := sum(gap.size for gap in gaps if gap.since >= period.since):
+            text = f"left out, never delivered by {node} into the folder {folder} (see `audit`)"
+            yield Note("Missing", text, items=count, unit="file")
 
 
 def _unfiled_notes(ledger: Ledger, period: Period) -> list[Note]:

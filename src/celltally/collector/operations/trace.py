@@ -134,15 +134,16 @@ class _Trace:
 
     def _search_file(self, entry: Listed, sources: dict[int, Source]) -> None:
         file = entry.file
-        content = archive.content(self._ledger.settings.data, file.stream, file.name)
-        if content is None:  # With another collector, or removed.
+        copy = archive.best_copy(self._ledger.settings.data, file)
+        if copy is None:  # With another collector, or removed.
             self._files_gone += 1
             for position, source in sorted(sources.items()):
                 if source.session_id in self._sessions:
                     self._rows.add_unseen(source, Filed(file.stream, file.name, position))
             return
         self._files_searched.append(entry)
-        if len(content) != file.size:
+        content = copy.content
+        if not copy.is_intact:
             self._notes.append(f"{file.name} is not as it was published; run `audit`")
         if not sources and not self._subject.may_be_in(content):
             return
@@ -182,7 +183,9 @@ class _Trace:
         assert isinstance(intake, SessionIntake)
         request = intake.reread(stored.raw, "", stored.time)
         assert request is not None
-        if not self._period.holds(request.time or stored.time):
+        parts = range(stored.first_part, stored.last_part + 1)
+        is_behind_a_record = any(Source(stored.session_id, n) in self._rows.sources for n in parts)
+        if not is_behind_a_record and not self._period.holds(request.time or stored.time):
             return None
         amount = request.amount
         return {
@@ -193,7 +196,7 @@ class _Trace:
             "kind": _KINDS.get(request.kind),
             "uplink": amount.uplink or amount.service_uplink,
             "downlink": amount.downlink or amount.service_downlink,
-            "parts": list(range(stored.first_part, stored.last_part + 1)),
+            "parts": list(parts),
             "time": rfc3339(request.time) if request.time else None,
             **self._rows.owners.get(stored.session_id, {"subscriber": None, "apn": None}),
         }

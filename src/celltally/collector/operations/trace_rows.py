@@ -34,6 +34,7 @@ class RecordRows:
         self.unreadable = 0  # Records with a volume that could not be read.
         self.owners: dict[bytes, Row] = {}  # Each session's subscriber and APN.
         self._period = period
+        self.sources: set[Source | None] = set()  # Of the records that are listed.
         self._totals: dict[tuple[str, str], Row] = {}
 
     def add(
@@ -58,6 +59,7 @@ class RecordRows:
             return
         shown = found._asdict() | {"time": found.time or _time(start), "end": _time(end)}
         self.records.append(_row(shown | {"collected_from": collected_from}, state, source, place))
+        self.sources.add(source)
         self.events.extend(event | _where(place) for event in events)
         self.count += 1
         self.not_filed += place is None

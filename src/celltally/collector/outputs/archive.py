@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
+from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
 from celltally.charging.ga.transfer import filing_number
+from celltally.collector.ledger.files import File
 from celltally.collector.outputs.folders import Folders
 from celltally.records.catalogue import BY_NUMBER
 from celltally.records.record_type import RecordType
@@ -32,14 +35,25 @@ class Copy(NamedTuple):
         return int(datetime.strptime(self.closed, "%Y%m%d_-_%H%M%z").timestamp()) + 59
 
 
-def content(data: Path, stream: str, name: str) -> bytes | None:
-    """The archive's copy, or failing that the file itself."""
-    for top in reversed(Folders.of(data)):
-        try:
-            return (top / stream / name).read_bytes()
-        except OSError:
-            continue
-    return None
+class Kept(NamedTuple):
+    """One copy of a published file, and whether it is still as it was published."""
+
+    path: Path
+    content: bytes
+    is_intact: bool
+
+
+def best_copy(data: Path, file: File) -> Kept | None:
+    """The archive's, or else the file itself, which may still be on its way. An intact one wins."""
+    places = [top / file.stream / file.name for top in reversed(Folders.of(data))]
+    changed = None
+    for path in [*places, data / file.staged_copy, data / file.staged]:
+        with suppress(OSError):
+            content = path.read_bytes()
+            if sha256(content).digest() == file.sha256:
+                return Kept(path, content, True)
+            changed = changed or Kept(path, content, False)
+    return changed
 
 
 def records(name: str, file: bytes) -> Iterator[tuple[Found, RecordType | None]]:

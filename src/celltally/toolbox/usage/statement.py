@@ -64,6 +64,7 @@ class Statement(NamedTuple):
         [total] = replace(self.total, columns=summary.columns).rows()
         notes = [*self.notes, *more_notes]
         footnote = f"Period: {next(note.text for note in notes if note.topic == 'Period')}."
+        footnote += "".join(f" Filter: {note.text}." for note in notes if note.topic == "Filter")
         if warnings := sum(note.is_warning for note in notes):
             footnote += f" Check {counted(warnings, 'note')} in Notes."
         first = _sheet("Summary", summary)._replace(total=total, footnote=footnote)

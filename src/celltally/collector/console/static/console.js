@@ -106,6 +106,7 @@ $("#search").onsubmit = (event) => {
   event.preventDefault();
   const { month, since, until, zone } = shown?.name === "trace" ? shown.query : {};
   go(href("trace", { ...searchFor(event.target.value.value), month, since, until, zone }));
+  event.target.value.blur(); // So that "/" begins the next search.
 };
 addEventListener("click", ({ target }) => target.closest("a")?.getAttribute("href") === location.hash && askAgain());
 addEventListener("keydown", (event) => {

@@ -14,6 +14,14 @@ from celltally.toolbox.export import text_formats
 
 log = logging.getLogger(__name__)
 
+_CAUTIONS = [
+    (
+        "totals",
+        "volumes are in octets. A record is listed whole, but counts only within the period",
+    ),
+    ("customers", "if the SIM changed hands, this holds the usage of each of its owners"),
+]
+
 
 def traced(ledger: Ledger, query: Query) -> Row:
     period, zone = period_and_zone(query)
@@ -43,11 +51,16 @@ def as_workbook(ledger: Ledger, query: Query, out: IO[bytes]) -> str:
 
     result = traced(ledger, query)
     sheets = [
-        Sheet(TITLES[part], list(rows[0]), [[*map(text_formats.flat, r.values())] for r in rows])
+        Sheet(
+            TITLES[part],
+            list(rows[0]),
+            [[*map(text_formats.flat, r.values())] for r in rows],
+            is_for_people=True,
+        )
         for part in dict.fromkeys(["totals", "records", *TITLES])
         if (rows := result[part])
     ]
-    scope = [_subject(query), *searched_in_words(result["searched"])]
+    scope = [_subject(query), *searched_in_words(result["searched"]), *_CAUTIONS]
     write(
         out, [*sheets, Sheet("Searched", ["Topic", "Note"], scope, is_for_people=True)], log.warning
     )

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from hashlib import sha256
 from pathlib import Path
 from typing import IO
 
@@ -40,14 +39,14 @@ def listing(ledger: Ledger, query: Query) -> Row:
 
 def records(ledger: Ledger, query: Query) -> Row:
     """One page of a file's records: by default, the page that has `position`."""
-    entry, content = named(ledger, query)
-    file = _Shelf(ledger).row(entry)
-    if content is not None and sha256(content).digest() != entry.file.sha256:
+    entry, copy = named(ledger, query)
+    file, content = _Shelf(ledger).row(entry), copy.content if copy else b""
+    if copy and not copy.is_intact:
         file["damage"] = file["damage"] or "changed"
 
     def readable() -> Iterator[Found]:
         with suppress(DataError):  # The page says that the file is damaged.
-            yield from (found for found, _ in archive.records(entry.file.name, content or b""))
+            yield from (found for found, _ in archive.records(entry.file.name, content))
 
     page = number(query, "page") or (number(query, "position") + PAGE - 1) // PAGE
     shown, place = page_of({"page": str(page)}, readable(), entry.file.records)
@@ -56,21 +55,18 @@ def records(ledger: Ledger, query: Query) -> Row:
 
 def download(ledger: Ledger, query: Query, out: IO[bytes]) -> str:
     """Only a copy that is as it was published is given out, since it may be billed from."""
-    file = named(ledger, query)[0].file
-    for top in Folders.of(ledger.settings.data):
-        with suppress(OSError):
-            content = (top / file.stream / file.name).read_bytes()
-            if sha256(content).digest() == file.sha256:
-                out.write(content)
-                return file.name
-    raise DataError(file.name, "this collector has no intact copy of it", _REMEDY)
+    entry, copy = named(ledger, query)
+    if not copy or not copy.is_intact:
+        raise DataError(entry.file.name, "this collector has no intact copy of it", _REMEDY)
+    out.write(copy.content)
+    return entry.file.name
 
 
-def named(ledger: Ledger, query: Query) -> tuple[Listed, bytes | None]:
+def named(ledger: Ledger, query: Query) -> tuple[Listed, archive.Kept | None]:
     entry = files.named(ledger.database, query.get("file", ""))
     if entry is None:
         raise no_such_file()
-    return entry, archive.content(ledger.settings.data, entry.file.stream, entry.file.name)
+    return entry, archive.best_copy(ledger.settings.data, entry.file)
 
 
 def no_such_file() -> UsageError:

@@ -100,16 +100,17 @@ def _asked(ledger: Ledger, query: Query) -> Iterator[_Asked]:
 
     period, zone = period_and_zone(query)
     by = _words(query, "by")
-    customers = None
-    if "customer" in by:
+    customers, customer = None, given(query, "customer")
+    if "customer" in by or customer:
         from celltally.toolbox.usage import customer_list
 
         if not ledger.settings.http.customers:
             raise UsageError("by customer", "there is no customer list", "set http.customers")
         customers = customer_list.read(str(ledger.settings.http.customers), zone)
+        customer = customer and customers.named(customer)
     check_types(types := _words(query, "type"))
     keys = totals.keys_in(by, customers is not None)
-    scope = Scope(period, zone, _words(query, "subscriber"), types, customers)
+    scope = Scope(period, zone, _words(query, "subscriber"), types, customers, customer)
     paths, left_out, _ = holdings(ledger, period)
     with scratch_database.scratch(_MEMORY_MIB) as database:
         reader = Reader(paths, on_damage=lambda _: None)  # Damage is among the result's notes.
@@ -149,5 +150,6 @@ def _words(query: Query, name: str) -> list[str]:
 
 
 def _name(query: Query) -> str:
-    ends = filter(None, (given(query, name) for name in ("month", "since", "until")))
-    return re.sub("[^A-Za-z0-9]+", "-", " ".join(["usage", *ends]))
+    chosen = ("month", "since", "until", "customer", "subscriber", "type")
+    words = filter(None, (given(query, name) for name in chosen))
+    return re.sub("[^A-Za-z0-9]+", "-", " ".join(["usage", *words]))[:120]

@@ -7,7 +7,7 @@ import { address, here } from "../lib/route.js";
 import { column, number, optional, table, time } from "../lib/table.js";
 
 const DAMAGE = { missing: "missing from the archive", changed: "not as it was published" };
-const CHOICES = { all: "All", undelivered: "Not yet delivered", damaged: "Damaged" };
+const CHOICES = { all: "All", undelivered: "Not yet pushed", damaged: "Missing or cut" };
 
 export function whereItIs({ state, damage, with_collector, delivered_to, pending_for }) {
   const isPushed = delivered_to.length + pending_for.length > 0;

@@ -61,8 +61,13 @@ function choices({ kinds, held }, query) {
 function itemList(list, query, collector) {
   const open = ({ id }) => openDialog(`Item ${id}`, itemInFull(id, list.kinds, collector));
   const kinds = list.kinds.filter((kind) => (query.kind ? kind.kind === query.kind : kind.count));
+  const ofKind = (kind) => kindCard(`${kind.kind}: ${count(kind.count)}`, explained(kind), settling(collector, "--kind", kind.kind));
+  const ofListed = (kind) => {
+    const ids = list.rows.filter((item) => item.kind === kind.kind).map((item) => item.id);
+    return ids.length > 0 && kindCard(`${kind.kind}: ${count(ids.length)} on this page`, explained(kind), settling(collector, ...ids));
+  };
   return [
-    kinds.map((kind) => kindCard(`${kind.kind}: ${count(kind.count)}`, explained(kind), settling(collector, "--kind", kind.kind))),
+    kinds.map(query.find ? ofListed : ofKind),
     table(ITEM_COLUMNS, list.rows, { none: query.find || query.kind ? "No item matches." : "No item is in quarantine.", key: (item) => item.id, open }),
   ];
 }

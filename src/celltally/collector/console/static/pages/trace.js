@@ -68,11 +68,12 @@ function nothingFound(query) {
     /^\d{1,10}$/.test(text) ? instead("charging_id", "Try it as a charging id.") : !/^\+?\d+$/.test(text) && instead("session_id", "Try it as a session id."));
 }
 
-function findings(found, query, asked) {
+function findings(found, query, asked, collector) {
   const isBounded = found.searched.since || found.searched.until;
   const remarks = {
-    totals: "Two record types may describe the same octets, so do not add them up.",
-    records: isBounded && "A record is listed whole. The totals count only its part in the period.",
+    totals: "Two record types may describe the same octets, so do not add them up."
+      + (collector.has_customers ? " A SIM may have had several customers: for one's own share, give its name in Usage." : ""),
+    records: isBounded && "A record is listed whole, with all its requests. The totals count only its part in the period.",
   };
   const parts = Object.entries(PARTS).filter(([part]) => found[part].length).map(([part, [title, columns]]) =>
     card(title, [pagedTable(part, columns, found[part].toSorted(byTime), { size: 25 }), remarks[part] && note(remarks[part])],
@@ -94,7 +95,7 @@ export default {
     return [
       heading(found ? ["Charges of ", name(query[keyIn(query)])] : "Search", found?.value && download("dispute.xlsx", asked, "Download workbook")),
       chooser(query, collector),
-      found && answerOf(found, (value) => findings(value, query, asked)),
+      found && answerOf(found, (value) => findings(value, query, asked, collector)),
     ];
   },
 };

@@ -27,7 +27,7 @@ const AMOUNTS = [
 
 function question(query, collector) {
   const by = query.by ?? (collector.has_customers ? "customer" : "apn");
-  return { by, ...periodIn(query, collector, { month: collector.today.slice(0, 7) }), subscriber: query.subscriber, type: query.type };
+  return { by, ...periodIn(query, collector, { month: collector.today.slice(0, 7) }), customer: query.customer, subscriber: query.subscriber, type: query.type };
 }
 
 function chooser(asked, collector) {
@@ -37,10 +37,12 @@ function chooser(asked, collector) {
     return chip(here({ by: by.join(","), page: null, sort: null }), chosen.includes(key), titleOf(key));
   };
   const rank = (key) => (COMMON_KEYS.indexOf(key) + 1 || Infinity);
-  const target = (data) => href("usage", { by: asked.by, ...periodOf(data), subscriber: data.get("subscriber").trim() || null, type: data.get("type").trim() || null });
+  const filters = (data) => Object.fromEntries(["customer", "subscriber", "type"].map((each) => [each, data.get(each)?.trim() || null]));
+  const target = (data) => href("usage", { by: asked.by, ...periodOf(data), ...filters(data) });
   return el("section", { "data-key": "chooser" },
     form({ class: "fields" }, target,
       periodFields(asked),
+      collector.has_customers && field("Customer", { name: "customer", value: asked.customer ?? "", placeholder: "all" }),
       field("Subscriber", { name: "subscriber", value: asked.subscriber ?? "", placeholder: "all, or 00101*" }),
       field("Record type", { name: "type", value: asked.type ?? "", placeholder: "all" }),
       el("button", { class: "primary" }, "Show")),
@@ -62,7 +64,8 @@ function plotCard(plots, query) {
 }
 
 function keyColumn(key, { month, since, until, zone }) {
-  if (key === "customer") return column("Customer", (row) => row.customer ?? "(no customer)", String);
+  if (key === "customer") return column("Customer", (row) => row.customer ?? "(no customer)", (text, { customer }) =>
+    customer ? el("a", { href: here({ customer, by: "customer,subscriber", page: null }) }, text) : text);
   if (IDENTITIES.includes(key)) return column(titleOf(key), key, (who) => link("trace", { ...searchFor(who), month, since, until, zone }, name(who)));
   return key === "hour" ? column("Hour", key, when) : ["day", "month"].includes(key) ? word(titleOf(key), key) : column(titleOf(key), key);
 }
