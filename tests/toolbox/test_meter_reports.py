@@ -161,3 +161,23 @@ def test_a_real_attach_names_the_subscriber_of_a_later_report(tmp_path):
     subprocess.run(["editcap", "-r", real, tmp_path / "1", "1-56"], check=True)
     found = invoke("meter", "--reports", tmp_path)
     assert ([row["imsi"] for row in found.rows], found.errors) == ([imsi], "")
+
+
+@pytest.mark.slow
+def test_captures_of_one_interface_each_misname_nobody_and_count_once(tmp_path):
+    CliRunner().invoke(
+        celltally, ["simulate", "ran-volume", "--out", str(tmp_path), "--set=sample=off"]
+    )
+    whole = tmp_path / "signalling.pcap"
+    for name in ("s1ap", "gtpv2"):
+        command = [require("tshark", "tshark"), "-r", whole, "-Y", name, "-w", tmp_path / name]
+        subprocess.run(command, check=True, capture_output=True)
+
+    def reports(*captures):
+        found = invoke("meter", "--reports", *captures)
+        return Counter(found.cells("imsi", "start", "end", "uplink", "downlink"))
+
+    truth = reports(whole)
+    assert reports(tmp_path / "gtpv2", tmp_path / "s1ap") == truth
+    named = Counter({row: n for row, n in reports(tmp_path / "s1ap").items() if row[0]})
+    assert named and named <= truth  # Though its gateways give their tunnels out again.

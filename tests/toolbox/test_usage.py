@@ -2,7 +2,9 @@ import gzip
 import json
 
 import pytest
+from click.testing import CliRunner
 
+from celltally.cli import celltally as command
 from celltally.errors import UsageError
 from celltally.records import values
 from celltally.toolbox.usage import totals
@@ -323,3 +325,15 @@ def test_vendors_files_have_the_manifests_totals():
         for each in entries
         if each["uplink"]
     }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("loss", [0, 0.3])
+def test_each_rating_group_has_its_own_split_and_a_lost_report_is_told(tmp_path, loss):
+    settings = f"ues=3 minutes=5 sample=off option=B carrier=gtp-u loss={loss}"
+    chosen = [f"--set={each}" for each in settings.split()]
+    CliRunner().invoke(command, ["simulate", "ran-volume", "--out", str(tmp_path), *chosen])
+    found = invoke("usage", tmp_path / "cdr", "--by", "rating_group", "--type", "pGWRecord")
+    rows = found.cells("downlink", "primary_downlink", "secondary_downlink")
+    unsplit = [total - (primary or 0) - (secondary or 0) for total, primary, secondary in rows]
+    assert any(unsplit) == bool(loss) == ("in no report" in found.errors)

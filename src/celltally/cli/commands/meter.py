@@ -1,11 +1,13 @@
 """The `meter` command: the user traffic in a packet capture, or the RAN's reports of it."""
 
 import gzip
+import heapq
 import io
 import signal
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from operator import attrgetter
 from typing import Any
 
 import click
@@ -15,6 +17,7 @@ from celltally.cli.output import complain
 from celltally.cli.rows import with_format, write_rows
 from celltally.errors import DataError, Malformed, UsageError
 from celltally.toolbox.files import sources
+from celltally.toolbox.files.reading import Reader
 from celltally.toolbox.meter.metering import Meter, Row
 from celltally.toolbox.meter.reports import ReportMeter, ReportRow
 from celltally.wire import pcap, sdf, sdf_rules
@@ -61,11 +64,10 @@ def meter(
     else:
         counter, names = ReportMeter(), list(ReportRow._fields)
     with reading(captures) as reader, _until_interrupted("-" in captures):
-        for name in reader.names:
-            try:
-                _count(name, counter, reader.on_progress)
-            except DataError as error:
-                reader.damage(error)
+        each = [_frames(name, reader) for name in reader.names]
+        # A report's copies may be in the captures of several interfaces, which ran side by side.
+        for frames in [heapq.merge(*each, key=attrgetter("time"))] if reports else each:
+            counter.count(frames)
     rows = counter.rows()
     if rows or not reader.faults:
         columns: dict[str, type] = {name: int if name in _NUMBERS else str for name in names}
@@ -88,21 +90,28 @@ def _named_filter(option: str) -> tuple[str, sdf.Filter]:
         raise UsageError(f"--filter {option!r}", str(error), "correct the rule") from None
 
 
-def _count(name: str, counter: Meter | ReportMeter, on_progress: Callable[[int], None]) -> None:
-    with sources.opened(name) as file:
-        stream = io.BufferedReader(_Watched(file, on_progress), 1 << 18)
-        read: pcap.Read = stream.read
-        if stream.peek(2).startswith(b"\x1f\x8b"):
-            read = gzip.GzipFile(fileobj=stream).read
-        before = counter.frames
-        try:
-            counter.count(pcap.frames(read))
-        except (Malformed, EOFError, zlib.error, gzip.BadGzipFile) as error:
-            cause = "the capture is cut off" if isinstance(error, EOFError) else str(error)
-            if whole := counter.frames - before:
-                remedy = "the frames before this one are counted"
-                raise DataError(f"{name}, frame {whole + 1}", cause, remedy) from None
-            raise DataError(name, cause, "give a file or a pipe as `tcpdump -w` writes") from None
+def _frames(name: str, reader: Reader) -> Iterator[pcap.Frame]:
+    """Those of one capture. The reader hears of any damage, which ends them."""
+    whole = 0
+    try:
+        with sources.opened(name) as file:
+            stream = io.BufferedReader(_Watched(file, reader.on_progress), 1 << 18)
+            read: pcap.Read = stream.read
+            if stream.peek(2).startswith(b"\x1f\x8b"):
+                read = gzip.GzipFile(fileobj=stream).read
+            try:
+                for whole, frame in enumerate(pcap.frames(read), 1):  # noqa: B007 (read below)
+                    yield frame
+            except (Malformed, EOFError, zlib.error, gzip.BadGzipFile) as error:
+                cause = "the capture is cut off" if isinstance(error, EOFError) else str(error)
+                if whole:
+                    remedy = "the frames before this one are counted"
+                    raise DataError(f"{name}, frame {whole + 1}", cause, remedy) from None
+                raise DataError(
+                    name, cause, "give a file or a pipe as `tcpdump -w` writes"
+                ) from None
+    except DataError as error:
+        reader.damage(error)
 
 
 class _Watched(io.RawIOBase):

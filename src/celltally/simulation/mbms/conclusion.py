@@ -1,6 +1,6 @@
 """What a run shows, in sentences: whether its bill is right, and what was repaired and why."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from celltally.mbms import Method
 from celltally.simulation.mbms.measures import Measures
@@ -13,7 +13,7 @@ _REPAIRS = (
     "As written, the UE's count is reset whenever a record closes, so a lost or crossed reset bills "
     "octets twice, and those since the last report are never billed. In the repair the count never "
     "goes back, the SGSN bills only what lies above its watermark, and a leaving UE sends a final "
-    "report."
+    "report. The Reset is still sent, but the UE keeps its total."
 )
 
 
@@ -33,6 +33,8 @@ def advice(settings: MbmsSettings, methods: Mapping[str, Measures]) -> list[str]
     direct, network = methods[Method.DIRECT], methods[Method.NETWORK]
     if not is_accurate(ours):
         choice = f"Even repaired, S2-022913 errs by more than {TOLERATED:.0%} with these settings."
+        if settings.cheats:
+            choice += f" It trusts the UEs' counts, and {settings.cheats:.0%} of them lie."
     elif is_accurate(text) and is_harmless(text):
         choice = "With these settings S2-022913 works as written; the repairs are for worse radio."
     else:
@@ -41,15 +43,27 @@ def advice(settings: MbmsSettings, methods: Mapping[str, Measures]) -> list[str]
         f"{choice} As written it {_errors(text)}, and wrongly cut off "
         f"{counted(text.wrongly_cut_off, 'service')}. Repaired, it {_errors(ours)}, and wrongly cut "
         f"off {f'{ours.wrongly_cut_off:,}' if ours.wrongly_cut_off else 'none'}.",
-        f"{_REPAIRS} As written, one lost report also ends the service; the repair lets "
-        f"{settings.misses} in a row be lost. And UEs that start together report together, so the "
-        f"repair spreads them: the busiest second has {counted(ours.radio_peak_reports, 'report')} "
-        f"in place of {text.radio_peak_reports:,}.",
+        " ".join([_REPAIRS, *_further_repairs(settings, ours, text)]),
         f"The repaired method sent {counted(ours.iu_messages, 'message')} on Iu, where passing every "
         f"report to the SGSN took {direct.iu_messages:,}. In its busiest second the SGSN had "
-        f"{counted(ours.sgsn_peak_ues, 'UE')} to handle, against {direct.sgsn_peak_ues:,}. Billing "
+        f"{counted(ours.sgsn_peak_ues, 'UE count')} to handle, against {direct.sgsn_peak_ues:,}. Billing "
         f"what was sent needs no reports, and {_errors(network)}.",
     ]
+
+
+def _further_repairs(settings: MbmsSettings, ours: Measures, text: Measures) -> Iterator[str]:
+    """Those that made a difference in this run."""
+    if settings.misses:
+        yield (
+            "As written, one lost report also ends the service; the repair lets "
+            f"{settings.misses} in a row be lost."
+        )
+    if ours.radio_peak_reports < text.radio_peak_reports:
+        yield (
+            "And UEs that start together report together, so the repair spreads them: the busiest "
+            f"second has {counted(ours.radio_peak_reports, 'report')} in place of "
+            f"{text.radio_peak_reports:,}."
+        )
 
 
 def is_accurate(measures: Measures) -> bool:

@@ -86,6 +86,7 @@ def _exceptions(comparison: Comparison) -> str:
         )
     else:
         sentences.append(f"Even {at_loss}, no option errs less than A ({errors[BASELINE]:.1%}).")
+    sentences.append("Those errors come from one small sample, and another seed gives others.")
     sentences.append("Under C the gateways never learn the split, so it rules out online charging.")
     return " ".join(sentences)
 

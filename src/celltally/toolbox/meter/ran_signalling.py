@@ -49,6 +49,10 @@ class Connection:
 
     imsi: str | None = None
     is_attaching: bool = False  # Its tunnel is new, though another may once have had the TEID.
+    is_presumed: bool = False  # Its name is that of whoever last had its tunnel.
+
+    def name_as(self, other: "Connection") -> None:
+        self.imsi, self.is_presumed = other.imsi, other.is_presumed
 
 
 def may_report(protocol: str, message: bytes) -> bool:
@@ -60,7 +64,7 @@ class RanSignalling:
 
     def __init__(self, tunnels: Tunnels) -> None:
         self._tunnels = tunnels
-        self._by_tunnel: dict[bytes, str | None] = {}  # IMSIs, where there is no GTPv2-C.
+        self._by_tunnel: dict[bytes, Connection] = {}  # For names, where there is no GTPv2-C.
         self._half_open: dict[tuple[Link, int, int], Connection] = {}  # By one end's element.
         self._open: dict[tuple[Link, int | None, int | None], Connection] = {}
         self._by_mme_id: dict[tuple[bytes, int], Connection] = {}
@@ -88,7 +92,7 @@ class RanSignalling:
             if name == "SgNBAdditionRequest" or key not in self._open:
                 self._open[key] = Connection()
             connection = self._open[key]
-        self._name_by_tunnels(connection, tunnels)
+        self._name_by_tunnels(connection, tunnels, protocol == S1AP)
         return connection, reports
 
     def _on_s1(
@@ -120,15 +124,19 @@ class RanSignalling:
         if name == "HandoverRequired":
             self._leaving[key] = None if key in self._leaving else connection
         elif name == "HandoverRequest" and (source := self._leaving.pop(key, None)):
-            connection.imsi = source.imsi
+            connection.name_as(source)
 
-    def _name_by_tunnels(self, connection: Connection, endpoints: list[bytes]) -> None:
+    def _name_by_tunnels(
+        self, connection: Connection, endpoints: list[bytes], is_on_s1: bool
+    ) -> None:
         for endpoint in endpoints:
             if connection.imsi is None and (owner := self._tunnels.by_endpoint.get(endpoint)):
                 connection.imsi = owner.bearer.session.imsi
-            if connection.imsi is None and not connection.is_attaching:
-                connection.imsi = self._by_tunnel.get(endpoint)
-        self._by_tunnel.update(dict.fromkeys(endpoints, connection.imsi))
+            earlier = self._by_tunnel.get(endpoint)
+            if connection.imsi is None and not connection.is_attaching and earlier and earlier.imsi:
+                connection.name_as(earlier)
+                connection.is_presumed |= is_on_s1
+        self._by_tunnel.update(dict.fromkeys(endpoints, connection))
 
 
 @cache
@@ -184,4 +192,4 @@ def _read_nas(connection: Connection, nas: object) -> None:
     if at < len(plain):
         identity = plain[at + 1 : at + 1 + plain[at]]
         if match := _IMSI.fullmatch(identity[::-1].hex()[::-1]):
-            connection.imsi = match[1]
+            connection.imsi, connection.is_presumed = match[1], False

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from celltally.errors import Malformed
@@ -120,7 +120,11 @@ class ReportMeter:
         if self._unnamed:
             parts = counted(self._unnamed, "piece") + " of signalling"
             warnings.append(f"could not read {parts}, so some names may be missing")
-        if overlaps := _overlaps(self._reports()):
+        found = self._reports()
+        if presumed := sum(map(_is_presumed, found)):
+            whose = "whoever had the same tunnel earlier; capture GTPv2-C as well to be sure"
+            warnings.append(f"{counted(presumed, 'report')} took the name of {whose}")
+        if overlaps := _overlaps(found):
             reports = counted(overlaps, "report")
             warnings.append(f"{reports} began before the bearer's last had ended; all are listed")
         return warnings
@@ -185,6 +189,16 @@ class ReportMeter:
         self._sightings[content].append(sighting)
 
     def _reports(self) -> list[_Report]:
+        reports = self._as_named()
+        if _overlaps(reports) > _overlaps([each for each in reports if not _is_presumed(each)]):
+            # One subscriber would be in two places, so this gateway gives its tunnels out again.
+            for sighting in chain.from_iterable(self._sightings.values()):
+                if isinstance(party := sighting.party, Connection) and party.is_presumed:
+                    party.name_as(Connection())
+            return self._as_named()
+        return reports
+
+    def _as_named(self) -> list[_Report]:
         self._name_parties()
         return [
             report
@@ -227,6 +241,11 @@ def _matched(content: _Content, sightings: list[_Sighting]) -> list[_Report]:
         for leg in sighting.legs:
             taken[leg].add(id(report))
     return reports
+
+
+def _is_presumed(report: _Report) -> bool:
+    named = [each.party for each in report.sightings if each.party.imsi]
+    return bool(named) and all(isinstance(each, Connection) and each.is_presumed for each in named)
 
 
 def _overlaps(reports: list[_Report]) -> int:

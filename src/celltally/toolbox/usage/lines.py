@@ -154,6 +154,14 @@ def _notes(database: ScratchDatabase, reader: Reader, scope: Scope) -> Iterator[
     if excesses:
         bearers = counted(excesses, "bearer")
         yield Note("Excess", f"secondary volume is above the total for {bearers}; see `correlate`")
+    [(unsplit, octets)] = database.rows("SELECT count(*), sum(octets) FROM unsplit")
+    if unsplit:
+        text = (
+            f"{counted(octets, 'downlink octet')} of {counted(unsplit, 'bearer')} are in no report"
+        )
+        yield Note(
+            "Unsplit", f"{text} of the RAN, so neither primary nor secondary; see `correlate`"
+        )
     [(sessions, octets)] = database.rows("SELECT count(*), sum(octets) FROM short_sessions")
     if sessions:
         text = f"QoS flows and rating groups differ in {counted(sessions, 'session')}"

@@ -66,9 +66,10 @@ WITH targets AS (
     ) = 1
 ), sources AS (
     SELECT *, if(by_service(), sdf, 0) AS flow FROM gateway_shares
-), rating_groups AS (  -- For a share that starts before its flow's first container.
+), rating_groups AS (  -- For a share before its flow's first container, or of no flow.
     SELECT bearer, role, sdf, min(rating_group) AS rating_group
-    FROM targets WHERE sdf IS NOT NULL GROUP BY ALL
+    FROM targets WHERE by_service() OR sdf IS NOT NULL GROUP BY ALL
+    HAVING sdf IS NOT NULL OR count(DISTINCT rating_group) = 1
 )
 SELECT s.* EXCLUDE (report, flow)
     REPLACE (coalesce(t.record, s.record) AS record, coalesce(t.started, s.started) AS started),
@@ -76,7 +77,8 @@ SELECT s.* EXCLUDE (report, flow)
 FROM sources s
 ASOF LEFT JOIN targets t
     ON s.bearer = t.bearer AND s.role = t.role AND s.flow = t.flow AND s.started >= t.started
-LEFT JOIN rating_groups g ON s.bearer = g.bearer AND s.role = g.role AND s.sdf = g.sdf;
+LEFT JOIN rating_groups g ON s.bearer = g.bearer AND s.role = g.role
+    AND s.sdf IS NOT DISTINCT FROM g.sdf AND s.source <> 'listed';
 
 CREATE VIEW all_lines AS
 WITH parts AS (

@@ -50,3 +50,11 @@ HAVING bool_or(is_in_period) AND (
 );
 
 CREATE VIEW short_sessions AS FROM short_views SEMI JOIN (FROM lines WHERE is_in_period) USING (bearer);
+
+-- What the gateway counted for a bearer with the RAN's own reports, beyond what those hold.
+CREATE VIEW unsplit AS
+SELECT bearer, max(octets) AS octets FROM (
+    SELECT bearer, coalesce(sum(downlink), 0) - sum(primary_downlink) - sum(secondary_downlink) AS octets
+    FROM lines WHERE basis = 'measured' AND role <> 'radio'
+    GROUP BY bearer, record_type HAVING bool_or(is_in_period)
+) WHERE octets > 0 GROUP BY bearer;
