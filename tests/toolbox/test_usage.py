@@ -335,5 +335,7 @@ def test_each_rating_group_has_its_own_split_and_a_lost_report_is_told(tmp_path,
     CliRunner().invoke(command, ["simulate", "ran-volume", "--out", str(tmp_path), *chosen])
     found = invoke("usage", tmp_path / "cdr", "--by", "rating_group", "--type", "pGWRecord")
     rows = found.cells("downlink", "primary_downlink", "secondary_downlink")
-    unsplit = [(total or 0) - (primary or 0) - (secondary or 0) for total, primary, secondary in rows]
+    unsplit = [
+        (total or 0) - (primary or 0) - (secondary or 0) for total, primary, secondary in rows
+    ]
     assert any(unsplit) == bool(loss) == ("in no report" in found.errors)

@@ -21,7 +21,7 @@ from celltally.toolbox.usage import loading
 from celltally.toolbox.usage.flattening import COLUMNS, Flattener
 from celltally.toolbox.usage.row_buffer import Column, RowBuffer
 
-_BATCH_ROWS = 50_000
+_BATCH_ROWS = 122_880  # One of DuckDB's row groups, which it stores five times as fast as parts.
 _MIB_PER_THREAD = 256  # Each thread's joins and sorts need room that cannot be spilled.
 _MAX_REPEAT_NOTICES = 20
 _TEXT = {
