@@ -25,6 +25,12 @@ def test_nothing_is_billed_twice_or_lost_unsaid(faults):
     assert counts["processes that found unfolded sessions"]
 
 
+# A record's id under a feed; a clock behind and a record with no memo; a reused id beyond the keys.
+@pytest.mark.parametrize("seed", [112, 137, 154])
+def test_rare_lives(seed):
+    assert life.live(seed)["charges billed"]
+
+
 def replay_whatever_the_keys(intake, batch, item, replay=RfIntake.replay):
     return replay(intake, batch, replace(item, kind=Kind.TOO_OLD))
 

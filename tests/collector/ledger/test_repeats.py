@@ -100,6 +100,15 @@ def test_a_session_that_resumes_after_pruning_does_not_bill_its_past_again(ledge
     assert (ledger.total("accepted"), ledger.quarantined()) == ((2, 11, 2), ["too-old"])
 
 
+def test_a_number_used_again_after_pruning_does_not_make_its_first_use_look_new(ledger):
+    first = sgw(INTERIM, 1, traffic(1, 0))
+    ledger.rf(first)
+    ledger.wait(2 * DAY)
+    ledger.wait(2 * DAY)
+    ledger.rf(sgw(INTERIM, 1, traffic(2, 0), at=ledger.now), first)
+    assert ledger.quarantined() == ["too-old"]
+
+
 def test_a_node_with_its_clock_in_the_future_is_not_locked_out(ledger):
     ledger.rf(sgw(STOP, 0, at=T0 + 900 * DAY))
     ledger.wait(2 * DAY)

@@ -464,6 +464,7 @@ def live_until(faults, first_seed=1, report=None):
 
 def _live_in(data, seed, say):
     (data / "feed.jsonl").unlink(missing_ok=True)
+    _empty_store()  # Making it takes a name, which only the first life would then lack.
     names = Random(seed)
     try:
         with mock.patch("secrets.token_hex", lambda size: names.randbytes(size).hex()):

@@ -111,18 +111,18 @@ class Session:
 
     def judge(self, charge: Charge, spilled: list[bytes]) -> Verdict:
         """Whether a charge is new. `spilled` has the keys of its number that are kept elsewhere."""
+        is_old = bool(charge.time or charge.resent) and charge.time <= self.horizon
         if charge.number <= self.highest:
             key = charge.key()
             alike = _keys_numbered(self.keys, key[:4]) + spilled
             if key in alike:
                 return Verdict.REPEAT
             if alike and not charge.may_reuse_number:
-                return Verdict.REUSED_ID
+                # A plain replay bills a reused id, so it must be known not to have been billed.
+                return Verdict.TOO_OLD if is_old else Verdict.REUSED_ID
             if alike:
                 charge.warn("a sequence number was used again, for other usage")
-        if (charge.time or charge.resent) and charge.time <= self.horizon:
-            return Verdict.TOO_OLD
-        return Verdict.NEW
+        return Verdict.TOO_OLD if is_old else Verdict.NEW
 
     def take(self, charge: Charge, limits: Limits, now: int) -> list[Draft]:
         """Bill a request that is no repeat, and return the records that it finishes."""

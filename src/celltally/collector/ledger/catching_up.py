@@ -31,6 +31,7 @@ from celltally.collector.ledger.waiting_records import Whole
 from celltally.records.catalogue import BY_NUMBER
 
 _DOUBT = "it may have left before the ledger went back in time"
+_HOUR = 3600
 _UNSEEN_IDS = 1 << 32  # Skipped where a feed may have used ids of which there is no trace.
 
 
@@ -75,7 +76,7 @@ class CatchingUp:
                 ]
                 if new:
                     if not all(record.memo for record in new):
-                        self._note_unknown(departure.time)
+                        self._note_unknown(_latest_time(departure, offered))
                     intake.recover(batch, new, self._report.time)
         with self._batch(departure.time) as batch:
             for record in records:
@@ -185,8 +186,9 @@ class CatchingUp:
         self._take_waiting()
 
     def _take_waiting(self) -> None:
+        """One that this recovery has finished must not take an id that billing may have seen."""
         for whole in waiting_records.take_all(self._database):
-            self._hold(whole)
+            self._hold(whole._replace(id=max(whole.id, self._last_id + 1)))
 
     def _hold(self, whole: Whole) -> bytes:
         identity = whole.departed().identity
@@ -266,6 +268,13 @@ class CatchingUp:
         self._unknown.until = max(self._unknown.until, min(until, self._report.time))
         self._is_after_unknown = True
         return self._unknown
+
+
+def _latest_time(departure: Departure, offered: list[Whole]) -> int:
+    """When its records left, unless they show that the clock was behind then."""
+    end = departure.span[1] if departure.span else 0  # It is rounded up to the hour.
+    is_behind = end - _HOUR > departure.time
+    return max([end if is_behind else departure.time, *(whole.time for whole in offered)])
 
 
 def _made_of(record: Departed | Whole) -> bytes:
