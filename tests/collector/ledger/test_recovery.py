@@ -1,5 +1,6 @@
 """However a store comes to be behind its own output, nothing that has left is billed again."""
 
+import errno
 import json
 import shutil
 import sqlite3
@@ -20,6 +21,7 @@ from celltally.collector.operations.period import holdings
 from celltally.collector.outputs import receipts
 from celltally.collector.outputs.recovery import Recoverer
 from celltally.errors import StorageError, UsageError
+from celltally.storage.filesystem import FileSystem
 from celltally.toolbox.periods import Period
 from celltally.wire.cdr_file import Closure
 from celltally.wire.gtp_prime import Command
@@ -321,3 +323,16 @@ def test_a_backup_from_before_the_move_to_postgresql_is_refused(tmp_path):
     data_folder.name_collector(ledger.settings.data, "moved")
     with pytest.raises(UsageError, match="moved to PostgreSQL"):
         backup.restore(tmp_path / "backup", ledger.settings, ledger.now)
+
+
+def test_a_file_that_was_ready_is_published_though_the_output_has_changed(tmp_path):
+    class Failing(FileSystem):
+        def rename(self, source, target):
+            raise OSError(errno.EIO, "Input/output error")
+
+    before = Offline(tmp_path)
+    before.rf(usage(STOP, 0, 1))
+    with pytest.raises(StorageError):
+        before.publish(Closure.MANUAL, Failing())
+    before.database.close()
+    assert bill(Offline(tmp_path, "output.jsonl=feed.jsonl")) == [(1, [1])]

@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from support.live import run
 from support.torture import Billing, bursts, send_the_rest
 from support.witness import Witness
 
@@ -30,7 +31,8 @@ def test_all_that_was_acknowledged_is_billed_once(serve, tmp_path, kills):
         collector.start()
     send_the_rest(collector, witness)
     collector.process.terminate()
-    assert collector.process.wait() == 0  # It may have many small files still to publish.
+    assert collector.process.wait() == 0
+    run("flush", "--data", collector.data)  # A stop has a deadline, and many small files may wait.
 
     files = billing.files()
     witness.check(files)

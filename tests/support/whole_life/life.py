@@ -384,8 +384,8 @@ class Life:
 
     def _drain(self):
         self._now += 2 * DAY  # Silent sessions are closed.
-        while self._collector.tick(self._now):
-            pass
+        while self._collector.tick(self._now) or self._collector.tick(self._now):
+            pass  # One tick may leave a fold to the batches, which have now ceased.
         self.flush()
         while self._output == "cgf" and not LedgerOutbox(self._collector.ledger).is_empty():
             self._now += 60

@@ -7,7 +7,8 @@ Billing may have taken the file already, so it is never built again.
 
 import logging
 import secrets
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
@@ -75,16 +76,28 @@ class Publisher:
 
     def step(self, now: int, flush: Closure | None = None) -> list[Path]:
         """As `publish`, but only a few files, so that a backlog never makes one long wait."""
-        try:
-            self._sure.clear()
-            departures.require_all_caught_up(self._database)
-            ready = [file for file in files.ready(self._database) if self._is_ours(file, now)]
-            published = self._finish(ready)
+        departures.require_all_caught_up(self._database)
+        published = self.finish_ready(now)
+        with self._explained():
             self._remove_leftovers()
             self.has_more = True
             with suppress(files.Overtaken):
                 published += self._publish_next(now, flush)
-            return published
+        return published
+
+    def finish_ready(self, now: int) -> list[Path]:
+        """Publish what a crash left ready. Its records are nowhere else, whatever the output is now."""
+        self._sure.clear()
+        with self._explained():
+            ready = [file for file in files.ready(self._database) if self._is_ours(file, now)]
+            if ready:
+                departures.require_all_caught_up(self._database)
+            return self._finish(ready)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
             cause = f"cannot publish files: {error.strerror}"
             remedy = "check the folder and its disk (the records stay in the store)"

@@ -80,14 +80,16 @@ class Outlet:
         with self._turn(now):
             if self._ledger.settings.output.makes_files:
                 return self._publisher.publish(now, flush)
+            published = self._publisher.finish_ready(now)
             while self._feed(now):
                 pass
-            return []
+            return published
 
     def step(self, now: int, flush: Closure | None = None) -> bool:
         """Send on a part of what is due. Returns whether there is more."""
         with self._turn(now):
             if not self._ledger.settings.output.makes_files:
+                self._publisher.finish_ready(now)
                 return self._feed(now)
             self._publisher.step(now, flush)
             return self._publisher.has_more
