@@ -105,7 +105,8 @@ def _pair(ours, theirs, random, share):
             digits = _digits(random, 15)
             return digits, _swapped(digits)
         case telecom.Msisdn() | telecom.Number():
-            digits = _digits(random, random.randint(6, 15))
+            # It is written as international, and no country code begins with 0.
+            digits = random.choice("123456789") + _digits(random, random.randint(5, 14))
             count = bytes([len(digits)]) if isinstance(ours, telecom.SmsNumber) else b""
             return digits, count + b"\x91" + _swapped(digits)
         case telecom.PlmnId():

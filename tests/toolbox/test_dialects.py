@@ -70,9 +70,10 @@ def test_a_files_numbers_tell_whether_they_have_a_type(file, numbers):
     )
 
 
-def test_our_own_short_number_is_not_taken_for_a_bare_one(tmp_path):
-    celltally.write(tmp_path / "f", [sgw(servedMSISDN="123456789")])
-    assert column(tmp_path / "f", "servedMSISDN") == ["123456789"]
+@pytest.mark.parametrize("number", ["123456789", "012345678", "005550103", "001234567"])
+def test_our_own_short_number_is_not_taken_for_a_bare_one(tmp_path, number):
+    celltally.write(tmp_path / "f", [sgw(servedMSISDN=number)])
+    assert column(tmp_path / "f", "servedMSISDN") == [number]
 
 
 @pytest.mark.parametrize("content", ["5155550501f1", "915155550501f1", "11835155550501f1"])

@@ -36,6 +36,7 @@ _KEYS: Final = str.maketrans("abcde", "*#abc")  # TS 24.008 table 10.5.118
 _NIBBLES: Final = str.maketrans("*#abc", "abcde")
 _UTC: Final = b"Z\0\0"  # Not in the standard, but in Huawei's records.
 _INTERNATIONAL: Final = 0x91  # And E.164.
+_NATIONAL: Final = 0xA1
 _NORTH_AMERICAN_00: Final = re.compile("1(?:800|90[0-9])[2-9][0-9]{6}f")
 _dates: Final[dict[int, bytes]] = {}  # A memo; Diameter's times span 50,000 days.
 
@@ -200,6 +201,8 @@ class Msisdn(Type):
         digits = as_text(value).removeprefix("+")
         if len(digits) > 16:
             raise Malformed("an MSISDN has at most 16 digits")
+        if len(digits) == 9 and _NORTH_AMERICAN_00.fullmatch(f"19{digits}f"):
+            return ber.octet(_NATIONAL) + tbcd(digits)  # Else the kind would be read as digits.
         return b"\x91" + tbcd(digits)  # International, E.164
 
     def from_avp(self, data: bytes) -> bytes:
