@@ -52,7 +52,7 @@ bench: .venv/installed .venv/checkers
 	$(BIN)/python bench/nchf.py
 
 bench-all: bench
-	for name in postgres questions decode correlate statement meter monitoring mbms; do \
+	for name in postgres steady questions decode correlate statement meter monitoring mbms; do \
 		$(BIN)/python bench/$$name.py || exit; done
 
 docs: .venv/checkers

@@ -80,13 +80,13 @@ class Store(NamedTuple):
                 named = "--set", f"node.name=collector{number}", *options
                 command = celltally(*named, interface=protocol.interface)
                 collectors.append(stack.enter_context(running(command, data)))
-            old, cpu = self._files(), sum(servers.cpu_of(each.pid) for each in collectors)
+            old, cpu = self.files(), sum(servers.cpu_of(each.pid) for each in collectors)
             before, started = self._spent(), time.time()
             client |= protocol.client
             list(threads.map(lambda each, load: each.measure(load, **client), collectors, loads))
             answered, after = time.time(), self._spent()
             list(threads.map(lambda each: each.end(signal.SIGTERM), collectors))
-            new = self._files() - old
+            new = self.files() - old
             done = max((path.stat().st_ctime for path in new), default=time.time())
             cpu = sum(servers.cpu_of(each.pid) for each in collectors) - cpu
         if (filed := sum(FileHeader.parse(path.read_bytes()).count for path in new)) != records:
@@ -95,7 +95,7 @@ class Store(NamedTuple):
         spent = ((late - early) / count for early, late in zip(before, after, strict=True))
         return Cost(count / (max(done, answered) - started), cpu / count, *spent)
 
-    def _files(self) -> set[Path]:
+    def files(self) -> set[Path]:
         return {path for data in self.folders for path in data.glob("out/**/*") if path.is_file()}
 
     def _spent(self) -> tuple[float, ...]:

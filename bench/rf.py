@@ -1,4 +1,4 @@
-"""celltally with everything on, beside servers that store nothing. It takes some six minutes.
+"""celltally with everything on, beside servers that store nothing.
 
 With --small it only shows that it works.
 """
