@@ -77,6 +77,11 @@ def test_every_until_of_a_list_means_what_its_moves_show(moved, on_last_day):
     ) in note.text
 
 
+@pytest.mark.parametrize("name", ["Depot № 2", "Acme™", "m² Homes"])
+def test_a_name_keeps_its_signs(name):
+    assert payer(parsed(f"customer,imsi\n{name}\xa0,{SIM}\n")) == name
+
+
 def test_a_workbook_has_numbers_and_dates_of_its_own():
     rows = [["A", int(SIM), None, date(2026, 11, 2)], ["B", SIM, datetime(2026, 11, 2)]]
     customers = workbook(

@@ -9,6 +9,7 @@ from dataclasses import replace
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 from pathlib import Path
+from typing import Literal
 
 import charset_normalizer
 import python_calamine
@@ -144,7 +145,7 @@ class _List:
         until = self._time(row["until"]) if "until" in row else FOREVER
         if until <= since:
             raise _BadCell("`until` is not after `from`", "give the first day that is not theirs")
-        customer = self._customer(number, _text(row["customer"]))
+        customer = self._customer(number, _text(row["customer"], "NFC"))  # Keeps № and ™.
         for column in columns:
             cell = row[column]
             yield Claim(number, customer, column, _text(cell), *_bounds(column, cell), since, until)
@@ -257,9 +258,9 @@ def _column(cell: object) -> str:
     return _OTHER_NAMES.get(name, name)
 
 
-def _text(cell: object) -> str:
+def _text(cell: object, form: Literal["NFKC", "NFC"] = "NFKC") -> str:
     """A cell, without the marks by which spreadsheets keep digits as text."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    text = unicodedata.normalize("NFKC", str(cell)).strip(" \t\r\n\0\x1a\u200b\ufeff")
+    text = unicodedata.normalize(form, str(cell)).strip(" \xa0\u3000\t\r\n\0\x1a\u200b\ufeff")
     return re.sub(r"""^(?:="(.*)"|'([+0-9].*))$""", r"\1\2", text)

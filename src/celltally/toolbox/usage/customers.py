@@ -1,5 +1,6 @@
 """Which customer pays for whom, and when."""
 
+import unicodedata
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -147,7 +148,7 @@ def _sims(claims: Sequence[Claim]) -> Iterator[tuple[str, str, str]]:
 
 def plain_name(name: str) -> str:
     """A customer's name without its letter case, further spaces and last dot."""
-    return " ".join(name.casefold().split()).rstrip(".")
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def comparable(column: str, text: str) -> str:
