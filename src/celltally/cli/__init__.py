@@ -53,7 +53,7 @@ def _version(context: click.Context, _: click.Parameter, asked: bool) -> None:
     help="Show the version, and whether the kernel is compiled.",
 )
 def celltally() -> None:
-    """Offline charging for mobile networks: Rf and Ga in, standard CDR files out."""
+    """Offline charging for mobile networks: Rf, Gy, Ga and Nchf in, standard CDR files out."""
 
 
 def main() -> NoReturn:
