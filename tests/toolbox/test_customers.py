@@ -77,9 +77,10 @@ def test_every_until_of_a_list_means_what_its_moves_show(moved, on_last_day):
     ) in note.text
 
 
-@pytest.mark.parametrize("name", ["Depot № 2", "Acme™", "m² Homes"])
+@pytest.mark.parametrize("name", ["Depot № 2", "Acme™", "€uro", "m² Homes"])
 def test_a_name_keeps_its_signs(name):
-    assert payer(parsed(f"customer,imsi\n{name}\xa0,{SIM}\n")) == name
+    typed = f"{name} ".replace(" ", "\xa0")
+    assert payer(parsed(f"customer,imsi\n{typed},{SIM}\n")) == name
 
 
 def test_a_workbook_has_numbers_and_dates_of_its_own():

@@ -24,7 +24,7 @@ Cells = Sequence[object]
 Row = dict[str, object]
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # Those that spreadsheets save.
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # Those that spreadsheets save, strictest first.
 _COLUMNS = ("customer", *Party._fields, "from", "until")
 _OTHER_NAMES = {
     "customer_name": "customer",
@@ -76,7 +76,8 @@ def _sheets(name: str, content: bytes) -> list[Sequence[Cells]]:
 
 def _splittings(name: str, content: bytes) -> list[Sequence[Cells]]:
     """The rows under each separator. Only the right one gives a header."""
-    text = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1).best()
+    readings = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1)
+    text = min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding), default=None)
     if text is None:
         raise UsageError(name, "it is not text", "save it as CSV in UTF-8, or name it .xlsx")
     try:
@@ -262,5 +263,6 @@ def _text(cell: object, form: Literal["NFKC", "NFC"] = "NFKC") -> str:
     """A cell, without the marks by which spreadsheets keep digits as text."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    text = unicodedata.normalize(form, str(cell)).strip(" \xa0\u3000\t\r\n\0\x1a\u200b\ufeff")
+    text = unicodedata.normalize(form, re.sub(r"[\xa0\u2007\u202f\u3000]", " ", str(cell)))
+    text = text.strip(" \t\r\n\0\x1a\u200b\ufeff")
     return re.sub(r"""^(?:="(.*)"|'([+0-9].*))$""", r"\1\2", text)
