@@ -5,6 +5,7 @@ import subprocess
 import openpyxl
 import pytest
 
+from celltally.records import values
 from support import checkers, ga
 from support.checkers import files_in, records_in, values_in, volumes
 from support.live import CELLTALLY, RfPeer, run
@@ -143,6 +144,15 @@ def test_decode_ends_quietly_when_its_reader_does(tmp_path):
         process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_a_table_escapes_what_the_locale_cannot_show(tmp_path, monkeypatch):
+    record = values.decode(RECORDS[0]) | {"servedIMSI": "262011234567890"}
+    (tmp_path / "cdr").write_bytes(values.encode(record))
+    (tmp_path / "sims.csv").write_bytes("customer,imsi\nMüller,26201*\n".encode())
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    table = run("usage", tmp_path / "cdr", "--customers", tmp_path / "sims.csv", "--by", "customer")
+    assert r"M\xfcller" in table.stdout
 
 
 def test_decode_refuses_what_is_not_cdrs(tmp_path):

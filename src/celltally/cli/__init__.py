@@ -1,5 +1,6 @@
 """The command line: one module per command, imported only when it is called."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -58,6 +59,8 @@ def celltally() -> None:
 
 def main() -> NoReturn:
     """Exit 0: fine. 1: the data or the peer was at fault. 2: the call or the configuration."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")  # The locale may lack a name's letters.
     try:
         status = celltally(prog_name="celltally", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
