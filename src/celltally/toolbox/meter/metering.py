@@ -55,7 +55,6 @@ class Meter:
     """
 
     def __init__(self, filters: list[tuple[str, sdf.Filter]], use_signalled: bool) -> None:
-        self.frames = 0
         self._filters = filters
         self._use_signalled = use_signalled
         self._reassembler = ip.Reassembler()
@@ -71,7 +70,6 @@ class Meter:
 
     def count(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
-            self.frames += 1
             datagram = self._reassembler.datagram(frame.link_type, frame.data)
             if datagram is not None:
                 if datagram.protocol == ip.UDP and len(datagram.payload) >= 4:

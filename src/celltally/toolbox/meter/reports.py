@@ -68,7 +68,6 @@ class ReportMeter:
     """The gatherer of the reports in some captures."""
 
     def __init__(self) -> None:
-        self.frames = 0
         self._reassembler = ip.Reassembler()
         self._sctp = sctp.Reassembler()
         self._tunnels = Tunnels()
@@ -80,7 +79,6 @@ class ReportMeter:
 
     def count(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
-            self.frames += 1
             datagram = self._reassembler.datagram(frame.link_type, frame.data)
             if datagram is None:
                 if not ip.knows_link_type(frame.link_type):
