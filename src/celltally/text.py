@@ -2,6 +2,7 @@
 
 import codecs
 import os
+from collections.abc import Mapping
 from datetime import UTC, datetime
 
 
@@ -23,6 +24,14 @@ def rfc3339(unix_time: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def did_you_mean(key: str, spellings: Mapping[str, str]) -> str | None:
+    """A remedy for an unknown key, if one is near. `spellings` has each key as it is to be shown."""
+    from difflib import get_close_matches
+
+    close = get_close_matches(key, spellings, 1)
+    return f"did you mean {spellings[close[0]]}?" if close else None
 
 
 def explain(error: OSError) -> str:

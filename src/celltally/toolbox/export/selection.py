@@ -13,6 +13,7 @@ from celltally.records.schema import ListOf, Structure
 from celltally.records.telecom_types import TIME_STAMP
 from celltally.records.types import INTEGER, UTF8, Type
 from celltally.records.values import STRANGER, UNKNOWN
+from celltally.text import did_you_mean
 from celltally.toolbox import intervals, summary
 from celltally.toolbox.export import paths, places
 from celltally.toolbox.export.payer import Payer
@@ -180,11 +181,8 @@ def table_of(record: Record) -> str:
 
 def _require(name: str, known: Iterable[str], noun: str) -> None:
     if name not in known:
-        from difflib import get_close_matches
-
         lowered = {each.lower(): each for each in known}
-        close = get_close_matches(name.lower(), lowered, 1)
-        remedy = f"did you mean {lowered[close[0]]}?" if close else "see docs/reference/fields.md"
+        remedy = did_you_mean(name.lower(), lowered) or "see docs/reference/fields.md"
         raise UsageError(name, f"there is no such {noun}", remedy)
 
 

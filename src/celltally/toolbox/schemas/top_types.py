@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from difflib import get_close_matches
 from typing import Any
 
 from celltally.errors import UsageError
@@ -10,6 +9,7 @@ from celltally.records import catalogue
 from celltally.records.layouts import SEQUENCE, CallModule, Layout, Schema, Wrappers
 from celltally.records.schema import Field, ListOf, Structure
 from celltally.records.tables import ericsson
+from celltally.text import did_you_mean
 from celltally.toolbox.schemas import known
 from celltally.toolbox.schemas.building import Builder, Resolved
 from celltally.toolbox.schemas.notation import Definition, spelt
@@ -39,8 +39,7 @@ def schema_of(
 def _named(definitions: list[Definition], name: str) -> list[Definition]:
     names = {spelt(each.name).lower(): spelt(each.name) for each in definitions}
     if name.lower() not in names:
-        close = get_close_matches(name.lower(), names, 1)
-        remedy = f"did you mean {names[close[0]]}?" if close else "check the name"
+        remedy = did_you_mean(name.lower(), names) or "check the name"
         raise UsageError(name, "the schema has no such type", remedy)
     exact = [each for each in definitions if spelt(each.name) == name]
     return exact or [each for each in definitions if spelt(each.name).lower() == name.lower()]

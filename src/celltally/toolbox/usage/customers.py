@@ -5,11 +5,11 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from itertools import pairwise
 from typing import NamedTuple
 
 from celltally.errors import UsageError
+from celltally.text import did_you_mean
 from celltally.toolbox.periods import FOREVER, NEVER
 from celltally.toolbox.usage.notes import Note
 
@@ -78,8 +78,7 @@ class Customers:
         spellings = {plain_name(name): name for name in self.names}
         if name := spellings.get(plain_name(typed)):
             return name
-        close = get_close_matches(plain_name(typed), spellings, 1)
-        remedy = f"did you mean {spellings[close[0]]}?" if close else "give a name from that list"
+        remedy = did_you_mean(plain_name(typed), spellings) or "give a name from that list"
         raise UsageError("--customer", f"{typed!r} is not in {self.name}", remedy)
 
     def of(self, party: Party) -> list[Term]:
